@@ -2,6 +2,9 @@ package delivery
 
 import (
 	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
 	"errors"
 	"io"
 	"net/http"
@@ -11,7 +14,6 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
-	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"swapd/internal/ident"
 )
@@ -71,33 +73,33 @@ func (o *Outbox) post(ctx context.Context, l *letter) (status int, retryAfter ti
 	if err != nil {
 		return 0, 0, err
 	}
-	now := time.Now()
-	var signatures []string
-	for _, secret := range o.config.Secrets(l.Client) {
-		signer, err := standardwebhooks.NewWebhookRaw(secret)
-		if err != nil {
-			return 0, 0, err
-		}
-		signature, err := signer.Sign(l.ID, now, []byte(l.Body))
-		if err != nil {
-			return 0, 0, err
-		}
-		signatures = append(signatures, signature)
-	}
+	now := strconv.FormatInt(time.Now().Unix(), 10)
 	request.Header["Content-Type"] = []string{l.ContentType}
 	request.Header["User-Agent"] = []string{"swapd"}
 	request.Header["X-Correlator"] = []string{l.ID}
 	request.Header["Webhook-Id"] = []string{l.ID}
-	request.Header["Webhook-Timestamp"] = []string{strconv.FormatInt(now.Unix(), 10)}
-	request.Header["Webhook-Signature"] = []string{strings.Join(signatures, " ")}
+	request.Header["Webhook-Timestamp"] = []string{now}
+	request.Header["Webhook-Signature"] = []string{sign(o.config.Secrets(l.Client), l.ID, now, l.Body)}
 
-	response, err := route.Do(request)
+	response, err := route.transport.RoundTrip(request)
 	if err != nil {
 		return 0, 0, err
 	}
 	_, _ = io.CopyN(io.Discard, response.Body, maxResponse)
 	_ = response.Body.Close()
 	return response.StatusCode, parseRetryAfter(response.Header.Get("Retry-After")), nil
+}
+
+// sign returns the signatures of Standard Webhooks, one for each secret.
+func sign(secrets [][]byte, id, timestamp, body string) string {
+	signed := []byte(id + "." + timestamp + "." + body)
+	signatures := make([]string, len(secrets))
+	for i, secret := range secrets {
+		mac := hmac.New(sha256.New, secret)
+		mac.Write(signed)
+		signatures[i] = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
+	}
+	return strings.Join(signatures, " ")
 }
 
 func parseRetryAfter(header string) time.Duration {

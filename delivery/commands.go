@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"bytes"
 	"slices"
 
 	"swapd/internal/cmdlog"
@@ -87,10 +86,6 @@ func appendAll(op cmdlog.Op[chosen], numbers []uint64) error {
 	return nil
 }
 
-func (l *letter) note(a Attempt) {
-	l.Latest = append(l.Latest[max(0, len(l.Latest)-keptAttempts+1):], a)
-}
-
 func (o *Outbox) applyAttempted(tx *store.Tx, c attempted) {
 	l, ok := pending.Get(tx, store.Uint(c.Number))
 	if !ok {
@@ -103,6 +98,7 @@ func (o *Outbox) applyAttempted(tx *store.Tx, c attempted) {
 		o.remove(tx, c.Number, &l)
 		l.Body, l.Sink.Secrets = "", nil
 		n := uint64(counters.Count(tx, deliveredCount, 1))
+		store.Bucket(delivered).Rising(tx)
 		delivered.Put(tx, store.Uint(n), l)
 		delivered.Delete(tx, store.Uint(n-keptDelivered))
 	case retry:
@@ -112,7 +108,7 @@ func (o *Outbox) applyAttempted(tx *store.Tx, c attempted) {
 		o.bury(tx, c.Number, &l, c.Attempt.At)
 	case gone:
 		o.bury(tx, c.Number, &l, c.Attempt.At)
-		for _, key := range streams.Keys(tx, store.Name(l.Stream)) {
+		for _, key := range streams.Keys(tx, streamPrefix(l.Line, l.Stream)) {
 			if behind, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
 				behind.note(Attempt{At: c.Attempt.At, Error: "not sent: the sink answered 410 to an earlier event"})
 				o.bury(tx, numberIn(key), &behind, c.Attempt.At)
@@ -139,8 +135,8 @@ func (o *Outbox) OnGone(notify func(tx *store.Tx, m Message, at ident.Millis)) {
 }
 
 // Waiting returns the sink of a stream that has a message still to be delivered.
-func (o *Outbox) Waiting(tx *store.Tx, stream string) (Sink, bool) {
-	key, _ := streams.First(tx, store.Name(stream))
+func (o *Outbox) Waiting(tx *store.Tx, line ident.Number, stream string) (Sink, bool) {
+	key, _ := streams.First(tx, streamPrefix(line, stream))
 	if key == nil {
 		return Sink{}, false
 	}
@@ -150,19 +146,18 @@ func (o *Outbox) Waiting(tx *store.Tx, stream string) (Sink, bool) {
 
 // Erase removes every message about a line, as a part of applying a command.
 func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
-	mention := []byte(`"line":"` + line.String() + `"`)
+	for _, key := range streams.Keys(tx, line.Key()) {
+		if l, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
+			o.remove(tx, numberIn(key), &l)
+		}
+	}
 	about := func(table store.Table[letter]) (numbers []uint64) {
-		for key, data := range store.Bucket(table).From(tx, nil) {
-			if bytes.Contains(data, mention) {
+		for key, l := range table.Prefixed(tx, nil) {
+			if l.Line == line {
 				numbers = append(numbers, numberIn(key))
 			}
 		}
 		return numbers
-	}
-	for _, number := range about(pending) {
-		if l, ok := pending.Get(tx, store.Uint(number)); ok {
-			o.remove(tx, number, &l)
-		}
 	}
 	for _, number := range about(dead) {
 		discard(tx, number)

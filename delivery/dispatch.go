@@ -92,8 +92,8 @@ func (o *Outbox) Run(ctx context.Context) error {
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	work.Wait()
 	o.recordRest(ctx)
-	o.guarded.CloseIdleConnections()
-	o.own.CloseIdleConnections()
+	o.guarded.transport.CloseIdleConnections()
+	o.own.transport.CloseIdleConnections()
 	return nil
 }
 
@@ -125,7 +125,7 @@ func (o *Outbox) poke(name string, h head, untried bool) {
 		parts := strings.SplitN(name, " ", 3)
 		host, client := parts[1], parts[2]
 		l = &lane{outbox: o, name: name, host: host, client: client, bell: wake.NewBell(), busy: map[uint64]bool{}}
-		l.hostGate, l.clientGate = o.hosts.join(host), o.clients.join(client)
+		l.passage = passage{o.clients.join(client), o.hosts.join(host)}
 		o.lanes[name], o.waiting = l, append(o.waiting, l)
 		o.bell.Ring()
 	}

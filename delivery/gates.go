@@ -32,11 +32,42 @@ func (g *gates) leave(name string) {
 	}
 }
 
-func enter(ctx context.Context, gate chan<- struct{}) bool {
+// passage is the gates that a lane's requests go through.
+type passage struct{ client, host chan struct{} }
+
+// enter waits for its turn, and reports false if ctx ends first.
+func (p passage) enter(ctx context.Context) bool {
 	select {
-	case gate <- struct{}{}:
-		return true
+	case p.client <- struct{}{}:
 	case <-ctx.Done():
 		return false
 	}
+	select {
+	case p.host <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		<-p.client
+		return false
+	}
+}
+
+// tryEnter never overtakes a lane that is waiting.
+func (p passage) tryEnter() bool {
+	select {
+	case p.client <- struct{}{}:
+	default:
+		return false
+	}
+	select {
+	case p.host <- struct{}{}:
+		return true
+	default:
+		<-p.client
+		return false
+	}
+}
+
+func (p passage) leave() {
+	<-p.host
+	<-p.client
 }

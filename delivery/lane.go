@@ -31,12 +31,13 @@ const (
 
 // lane sends one client's letters to one endpoint of a host. Its fields are guarded by the outbox's mu.
 type lane struct {
-	outbox               *Outbox
-	name, host, client   string
-	hostGate, clientGate chan struct{}
-	bell                 wake.Bell
+	outbox             *Outbox
+	name, host, client string
+	passage            passage
+	bell               wake.Bell
 
 	poked    bool
+	ready    []head          // Due, and read ahead.
 	newest   head            // The latest head that has not been tried.
 	busy     map[uint64]bool // Being sent, or waiting for its result to be recorded.
 	inFlight int
@@ -45,14 +46,20 @@ type lane struct {
 
 // run works until the lane is empty or ctx ends. Requests end with sending.
 func (l *lane) run(ctx, sending context.Context) {
-	var requests sync.WaitGroup
-	defer requests.Wait()
-	var ready []head
+	var senders sync.WaitGroup
+	defer senders.Wait()
 	for ctx.Err() == nil {
-		wait, probing := l.admit()
-		if wait == 0 && len(ready) == 0 {
-			ready, wait = l.read()
-			if wait == wake.Never && len(ready) == 0 {
+		l.outbox.mu.Lock()
+		next, wait := l.take()
+		l.outbox.mu.Unlock()
+		if next != (head{}) {
+			if l.passage.enter(ctx) {
+				senders.Go(func() { l.send(ctx, sending, next) })
+			}
+			continue
+		}
+		if wait == 0 {
+			if wait = l.read(); wait == wake.Never {
 				if idle := time.Now(); l.bell.Wait(ctx, linger) && time.Since(idle) >= linger && l.outbox.retire(l) {
 					return
 				}
@@ -61,42 +68,42 @@ func (l *lane) run(ctx, sending context.Context) {
 		}
 		if wait > 0 {
 			l.bell.Wait(ctx, wait)
-			continue
 		}
-
-		var next head
-		if next, ready = l.pick(ready, probing); !enter(ctx, l.clientGate) {
-			return
-		}
-		if !enter(ctx, l.hostGate) {
-			<-l.clientGate
-			return
-		}
-		requests.Go(func() { l.deliver(sending, next) })
 	}
 }
 
-// admit returns how long to wait before the next request, and whether that one is a probe.
-func (l *lane) admit() (wait time.Duration, probing bool) {
-	l.outbox.mu.Lock()
-	defer l.outbox.mu.Unlock()
+// take returns the next head to send. If there is none it returns how long to wait, or 0 if more must be
+// read. The caller holds mu.
+func (l *lane) take() (next head, wait time.Duration) {
+	probing := l.health.failing()
 	switch {
 	case l.inFlight >= l.health.window() || len(l.busy) >= maxUnsettled:
-		return wake.Never, false
-	case l.health.failing():
-		return max(0, time.Until(l.health.nextProbe)), true
+		return head{}, wake.Never
+	case probing && time.Until(l.health.nextProbe) > 0:
+		return head{}, max(0, time.Until(l.health.nextProbe))
+	case len(l.ready) == 0:
+		return head{}, 0
+	case probing && l.newest != (head{}) && !l.busy[l.newest.number]:
+		// When a host fails only for some subscriptions, probing with the newest letter keeps the others
+		// from queueing behind them.
+		next, l.ready, l.newest = l.newest, nil, head{}
+	default:
+		next, l.ready = l.ready[0], l.ready[1:]
 	}
-	return 0, false
+	l.busy[next.number] = true
+	l.inFlight++
+	return next, 0
 }
 
-// read returns the heads that are due, or else how long it is until one is.
-func (l *lane) read() (due []head, wait time.Duration) {
+// read fills ready with the heads that are due, or else returns how long it is until one is.
+func (l *lane) read() (wait time.Duration) {
 	o := l.outbox
 	o.mu.Lock()
 	l.poked = false
 	busy := maps.Clone(l.busy)
 	o.mu.Unlock()
 
+	var due []head
 	wait = wake.Never
 	now := ident.Now()
 	err := o.db.View(func(tx *store.Tx) error {
@@ -117,49 +124,46 @@ func (l *lane) read() (due []head, wait time.Duration) {
 	switch {
 	case err != nil:
 		o.config.Log.Error("the outbox cannot be read", "error", err)
-		return nil, time.Minute
-	case len(due) > 0:
-		return due, 0
+		return time.Minute
+	case len(due) == 0:
+		return wait
 	}
-	return nil, wait
-}
-
-// pick takes the next head to send. A probe is the newest letter if there is one: when a host fails only
-// for some subscriptions, that keeps the others from queueing behind them.
-func (l *lane) pick(ready []head, probing bool) (next head, rest []head) {
-	l.outbox.mu.Lock()
-	defer l.outbox.mu.Unlock()
-	next, rest = ready[0], ready[1:]
-	if probing && l.newest != (head{}) && !l.busy[l.newest.number] {
-		next, rest, l.newest = l.newest, nil, head{}
-	}
-	l.busy[next.number] = true
-	l.inFlight++
-	return next, rest
-}
-
-// deliver makes one attempt, and hands its result on to be recorded.
-func (l *lane) deliver(sending context.Context, h head) {
-	o := l.outbox
-	// What was read ahead may have been settled, put off or handed to another node since.
-	letter, found, _ := pending.Read(o.db, store.Uint(h.number))
-	current := found && letter.Due == h.due && o.config.Shares.HasLine(letter.Line)
-	var result attempted
-	if current {
-		result = o.attempt(sending, h.number, &letter)
-	}
-	<-l.hostGate
-	<-l.clientGate
-
-	defer l.bell.Ring()
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if l.inFlight--; !current || sending.Err() != nil {
-		delete(l.busy, h.number)
-		return
+	l.ready = due
+	return 0
+}
+
+// send attempts a head, and then others for as long as it need not wait for them. It has entered the passage.
+func (l *lane) send(ctx, sending context.Context, h head) {
+	o := l.outbox
+	for h != (head{}) {
+		// What was read ahead may have been settled, put off or handed to another node since.
+		letter, found, _ := pending.Read(o.db, store.Uint(h.number))
+		current := found && letter.Due == h.due && o.config.Shares.HasLine(letter.Line)
+		var result attempted
+		if current {
+			result = o.attempt(sending, h.number, &letter)
+		}
+		l.passage.leave()
+
+		o.mu.Lock()
+		if l.inFlight--; current && sending.Err() == nil {
+			o.unrecorded = append(o.unrecorded, unrecorded{result, l, l.observe(result)})
+			o.resultBell.Ring()
+		} else {
+			delete(l.busy, h.number)
+		}
+		if h = (head{}); ctx.Err() == nil && l.passage.tryEnter() {
+			if h, _ = l.take(); h == (head{}) {
+				l.passage.leave()
+			}
+		}
+		if l.inFlight < l.health.window() {
+			l.bell.Ring()
+		}
+		o.mu.Unlock()
 	}
-	o.unrecorded = append(o.unrecorded, unrecorded{result, l, l.observe(result)})
-	o.resultBell.Ring()
 }
 
 // expedite makes the letters that are backing off due now, since their host works again.

@@ -7,55 +7,19 @@ package delivery
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"swapd/internal/ident"
 	"swapd/internal/share"
 	"swapd/internal/store"
 )
 
-// Message is something to post to a sink.
-type Message struct {
-	ID string `json:"id"`
-	// Stream names the messages that must arrive in order: those of one subscription, say.
-	Stream string `json:"stream"`
-	// Client is whose webhook secret signs it.
-	Client string `json:"client"`
-	// Line is whom it is about, for sharing out work and for erasure.
-	Line        ident.Number `json:"line,omitzero"`
-	Sink        Sink         `json:"sink"`
-	Type        string       `json:"type"` // For operators.
-	ContentType string       `json:"contentType"`
-	Body        string       `json:"body,omitzero"`
-	Queued      ident.Millis `json:"queued"`
-}
-
-// Attempt is one try at delivering a message.
-type Attempt struct {
-	At     ident.Millis `json:"at"`
-	Status int          `json:"status,omitzero"`
-	Error  string       `json:"error,omitzero"`
-}
-
-// keptAttempts is how many of its latest attempts a message remembers.
-const keptAttempts = 10
-
-// letter is a message and what has happened to it.
-type letter struct {
-	Message
-	Attempts int          `json:"attempts,omitzero"`
-	Latest   []Attempt    `json:"latest,omitzero"`
-	Due      ident.Millis `json:"due"`
-	// Held says that the sink asked for Due, so it is not brought forward.
-	Held bool `json:"held,omitzero"`
-}
-
 // Letters are numbered in the order in which they are queued.
 const (
 	pending   = store.Table[letter]("outbox")
 	dead      = store.Table[letter]("outbox-dead")
 	delivered = store.Table[letter]("outbox-delivered") // The latest few, without their bodies.
-	// streams is keyed by stream and number.
+	// streams is keyed by line, stream and number. Events are queued in the order of their lines, so a
+	// burst of them changes few pages.
 	streams = store.Bucket("outbox-streams")
 	// heads has the first letter of each stream, keyed by lane, due time and number. Its value is the share.
 	heads    = store.Bucket("outbox-heads")
@@ -83,11 +47,15 @@ func parseHead(key []byte) head {
 }
 
 func (l *letter) headKey(number uint64) []byte {
-	return slices.Concat(store.Name(l.lane()), store.Uint(uint64(l.Due)), store.Uint(number))
+	return append(append(store.Name(l.lane()), store.Uint(uint64(l.Due))...), store.Uint(number)...)
+}
+
+func streamPrefix(line ident.Number, stream string) []byte {
+	return store.AppendName(append(make([]byte, 0, 64), line.Key()...), stream)
 }
 
 func (l *letter) streamKey(number uint64) []byte {
-	return append(store.Name(l.Stream), store.Uint(number)...)
+	return binary.BigEndian.AppendUint64(streamPrefix(l.Line, l.Stream), number)
 }
 
 func numberIn(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
@@ -97,9 +65,10 @@ func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
 	l := &letter{Message: m, Due: m.Queued}
 	number := uint64(counters.Count(tx, queuedCount, 1))
 	counters.Count(tx, pendingCount, 1)
-	if first, _ := streams.First(tx, store.Name(m.Stream)); first == nil {
+	if first, _ := streams.First(tx, streamPrefix(m.Line, m.Stream)); first == nil {
 		o.promote(tx, number, l)
 	}
+	store.Bucket(pending).Rising(tx)
 	pending.Put(tx, store.Uint(number), *l)
 	streams.Put(tx, l.streamKey(number), nil)
 }
@@ -117,7 +86,7 @@ func (o *Outbox) remove(tx *store.Tx, number uint64, l *letter) {
 	heads.Delete(tx, l.headKey(number))
 	streams.Delete(tx, l.streamKey(number))
 	counters.Count(tx, pendingCount, -1)
-	if key, _ := streams.First(tx, store.Name(l.Stream)); key != nil && numberIn(key) > number {
+	if key, _ := streams.First(tx, streamPrefix(l.Line, l.Stream)); key != nil && numberIn(key) > number {
 		if next, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
 			o.promote(tx, numberIn(key), &next)
 		}

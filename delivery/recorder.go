@@ -8,8 +8,12 @@ import (
 	"swapd/internal/wake"
 )
 
-// gather lets results collect while many are coming, since a commit costs as much as dozens of requests.
-const gather = 20 * time.Millisecond
+// A commit costs as much as dozens of requests, so after one the next results are left to gather: for
+// gatherEach for each result that it held, and gatherMost at most.
+const (
+	gatherEach = 200 * time.Microsecond
+	gatherMost = 40 * time.Millisecond
+)
 
 // unrecorded is a result on its way to the log. Until it is there its letter stays busy, so an outage of
 // the log causes no resending.
@@ -49,7 +53,7 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 		}
 	}
 	if len(waiting) >= firstWindow && len(waiting) < perCommand {
-		wake.Sleep(ctx, gather)
+		wake.Sleep(ctx, min(time.Duration(len(waiting))*gatherEach, gatherMost))
 	}
 	return 0, nil
 }

@@ -96,9 +96,8 @@ func (o *Outbox) Stats() (Stats, error) {
 	stats := Stats{Successes: o.successes.Load(), Failures: o.failures.Load()}
 	err := o.db.View(func(tx *store.Tx) error {
 		stats.Pending, stats.Dead = counters.Count(tx, pendingCount, 0), counters.Count(tx, deadCount, 0)
-		for _, l := range pending.Prefixed(tx, nil) {
+		if l, ok := pending.First(tx, nil); ok {
 			stats.Oldest = max(0, ident.Now().Sub(l.Queued))
-			break
 		}
 		return nil
 	})

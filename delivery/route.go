@@ -18,10 +18,10 @@ import (
 const connectTimeout = 10 * time.Second
 
 // route reaches the sinks that one set of rules allows. It checks the address that it really dials, since
-// a name can be made to resolve differently after a sink was accepted, and it follows no redirect.
+// a name can be made to resolve differently after a sink was accepted, and as a bare transport it follows no redirect.
 type route struct {
 	*Sinks
-	*http.Client
+	transport *http.Transport
 }
 
 func (s route) request(ctx context.Context, sink Sink, body string) (*http.Request, error) {
@@ -63,16 +63,13 @@ func newRoute(s *Sinks) route {
 			return nil
 		}
 	}
-	return route{s, &http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			Proxy: http.ProxyURL(s.Proxy), DialContext: dialer.DialContext,
-			TLSClientConfig:     &tls.Config{RootCAs: s.Roots, MinVersion: tls.VersionTLS12},
-			TLSHandshakeTimeout: connectTimeout, ForceAttemptHTTP2: true, DisableCompression: true,
-			MaxIdleConns: perClient, MaxIdleConnsPerHost: perHost, IdleConnTimeout: time.Minute,
-			MaxResponseHeaderBytes: 32 << 10,
-			// A timeout ends only its stream, so without pings a dead connection would take every retry.
-			HTTP2: &http.HTTP2Config{SendPingTimeout: connectTimeout, PingTimeout: connectTimeout / 2},
-		},
+	return route{s, &http.Transport{
+		Proxy: http.ProxyURL(s.Proxy), DialContext: dialer.DialContext,
+		TLSClientConfig:     &tls.Config{RootCAs: s.Roots, MinVersion: tls.VersionTLS12},
+		TLSHandshakeTimeout: connectTimeout, ForceAttemptHTTP2: true, DisableCompression: true,
+		MaxIdleConns: perClient, MaxIdleConnsPerHost: perHost, IdleConnTimeout: time.Minute,
+		MaxResponseHeaderBytes: 32 << 10,
+		// A timeout ends only its stream, so without pings a dead connection would take every retry.
+		HTTP2: &http.HTTP2Config{SendPingTimeout: connectTimeout, PingTimeout: connectTimeout / 2},
 	}}
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"swapd/internal/seal"
+	"swapd/internal/store"
 )
 
 const (
@@ -42,6 +43,16 @@ type Sink struct {
 	SecretsID string `json:"secretsId,omitzero"`
 	// Own says that the operator chose it, so it may be anywhere.
 	Own bool `json:"own,omitzero"`
+}
+
+// Pack lists the fields for a record that stores them bare. Others follow them there, so adding one takes a migration.
+func (s *Sink) Pack(f *store.Fields) {
+	store.Text(f, &s.URL)
+	store.Text(f, &s.Host)
+	store.Text(f, &s.Endpoint)
+	store.Text(f, &s.Secrets)
+	store.Text(f, &s.SecretsID)
+	store.Flag(f, &s.Own)
 }
 
 // Sinks says which sinks are allowed and how they are reached.

@@ -173,7 +173,7 @@ func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 		if sub.Ended == 0 {
 			s.config.Outbox.Enqueue(tx, endedEvent(&nameless, terminated, now))
 			s.close(tx, &sub, now)
-		} else if sink, waiting := s.config.Outbox.Waiting(tx, sub.ID.String()); waiting {
+		} else if sink, waiting := s.config.Outbox.Waiting(tx, line, sub.ID.String()); waiting {
 			nameless.Sink = sink
 			s.config.Outbox.Enqueue(tx, endedEvent(&nameless, terminated, now))
 		}

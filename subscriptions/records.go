@@ -24,6 +24,24 @@ const (
 	counts = store.Bucket("subscriptions-counts")
 )
 
+// Pack lists the fields that are stored.
+func (s *Subscription) Pack(f *store.Fields) {
+	store.Number(f, &s.Kind)
+	store.Text(f, &s.Client)
+	store.Number(f, &s.Line)
+	store.Flag(f, &s.Anonymous)
+	s.Sink.Pack(f)
+	store.Number(f, &s.TokenExpires)
+	store.Number(f, &s.Expires)
+	store.Number(f, &s.MaxEvents)
+	store.Text(f, &s.Source)
+	store.Array(f, s.ID[:])
+	store.Number(f, &s.Started)
+	store.Number(f, &s.Ended)
+	store.Number(f, &s.Cursor)
+	store.Number(f, &s.Sent)
+}
+
 var totalKey = []byte{0xff}
 
 func recordKey(line ident.Number, id uuid.UUID) []byte { return append(line.Key(), id[:]...) }

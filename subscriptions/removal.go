@@ -39,12 +39,7 @@ func applyFinished(tx *store.Tx, c removal) error {
 func (s *Service) endRemoved(ctx context.Context) error {
 	for s.config.Shares.Has(0) {
 		var r removal
-		err := s.log.DB().View(func(tx *store.Tx) error {
-			for _, r = range removals.Prefixed(tx, nil) {
-				break
-			}
-			return nil
-		})
+		err := s.log.DB().View(func(tx *store.Tx) error { r, _ = removals.First(tx, nil); return nil })
 		if err != nil || r.Client == "" {
 			return err
 		}

@@ -2,7 +2,7 @@ package auth
 
 import (
 	"encoding/base64"
-	"fmt"
+	"strconv"
 
 	"swapd/internal/ident"
 )
@@ -10,14 +10,15 @@ import (
 // WebhookKeys returns the keys that sign a client's events, the current one first.
 func (r *Registry) WebhookKeys(name string) [][]byte {
 	c := r.get(name)
-	derive := func(version int) []byte {
-		key := r.key.Derive(fmt.Sprintf("webhook %d %s", version, name))
-		return key[:]
-	}
 	if c.WebhookBoth > ident.Now() {
-		return [][]byte{derive(c.Webhook), derive(c.Webhook - 1)}
+		return [][]byte{r.webhookKey(name, c.Webhook), r.webhookKey(name, c.Webhook-1)}
 	}
-	return [][]byte{derive(c.Webhook)}
+	return [][]byte{r.webhookKey(name, c.Webhook)}
+}
+
+func (r *Registry) webhookKey(name string, version int) []byte {
+	key := r.key.Derive("webhook " + strconv.Itoa(version) + " " + name)
+	return key[:]
 }
 
 // WebhookSecret returns the current key as Standard Webhooks writes it.

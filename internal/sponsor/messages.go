@@ -74,11 +74,11 @@ func (s *session) chargingStream() string { return "charging/" + s.ID.String() }
 
 // retell queues again those of an ended session's last messages that have not arrived, as they are about to be erased.
 func (s *Service) retell(tx *store.Tx, sess *session, now ident.Millis) {
-	if sink, waiting := s.config.Outbox.Waiting(tx, sess.ID.String()); waiting {
+	if sink, waiting := s.config.Outbox.Waiting(tx, sess.Line, sess.ID.String()); waiting {
 		sess.Webhook = sink
 		s.config.Outbox.Enqueue(tx, endMessage(sess, now))
 	}
-	if sink, waiting := s.config.Outbox.Waiting(tx, sess.chargingStream()); waiting {
+	if sink, waiting := s.config.Outbox.Waiting(tx, sess.Line, sess.chargingStream()); waiting {
 		sess.Charging = &sink
 		s.tellCharging(tx, sess, "session-ended", sess.End, now)
 	}

@@ -2,8 +2,8 @@ package store
 
 import (
 	"bytes"
-	"encoding/binary"
 	"iter"
+	"slices"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -12,17 +12,27 @@ import (
 // Slices that it returns die with the transaction.
 type Bucket string
 
-func (b Bucket) open(tx *Tx) *bolt.Bucket {
+// cursor returns the transaction's cursor for single seeks, or nil if there is no such bucket. bbolt's own
+// Get and Delete allocate a new one each time.
+func (b Bucket) cursor(tx *Tx) *bolt.Cursor {
 	for _, known := range tx.buckets {
 		if known.name == b {
-			return known.bucket
+			return known.cursor
 		}
 	}
-	bucket := tx.bolt.Bucket([]byte(b))
-	if bucket != nil && tx.bolt.Writable() {
-		tx.buckets = append(tx.buckets, openBucket{b, bucket})
+	opened := openBucket{name: b}
+	if bucket := tx.bolt.Bucket([]byte(b)); bucket != nil {
+		opened.cursor = bucket.Cursor()
 	}
-	return bucket
+	tx.buckets = append(tx.buckets, opened)
+	return opened.cursor
+}
+
+func (b Bucket) open(tx *Tx) *bolt.Bucket {
+	if c := b.cursor(tx); c != nil {
+		return c.Bucket()
+	}
+	return nil
 }
 
 func (b Bucket) writable(tx *Tx) *bolt.Bucket {
@@ -31,15 +41,22 @@ func (b Bucket) writable(tx *Tx) *bolt.Bucket {
 	}
 	bucket, err := tx.bolt.CreateBucket([]byte(b))
 	tx.fail(err)
+	tx.buckets = slices.DeleteFunc(tx.buckets, func(missing openBucket) bool { return missing.name == b })
 	return bucket
+}
+
+// seek returns the first entry from key start on, or a nil key.
+func (b Bucket) seek(tx *Tx, start []byte) (key, framed []byte) {
+	if c := b.cursor(tx); c != nil {
+		return c.Seek(start)
+	}
+	return nil, nil
 }
 
 // Get returns the value of key.
 func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
-	if bucket := b.open(tx); bucket != nil {
-		if framed := bucket.Get(key); framed != nil {
-			return tx.unframe(key, framed)
-		}
+	if found, framed := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
+		return tx.unframe(found, framed)
 	}
 	return nil, false
 }
@@ -51,10 +68,17 @@ func (b Bucket) Put(tx *Tx, key, value []byte) {
 	}
 }
 
+// Rising says that the transaction adds keys only at the bucket's end, so pages need no room left in them.
+func (b Bucket) Rising(tx *Tx) {
+	if bucket := b.writable(tx); bucket != nil {
+		bucket.FillPercent = 1
+	}
+}
+
 // Delete removes key if it is there.
 func (b Bucket) Delete(tx *Tx, key []byte) {
-	if bucket := b.open(tx); bucket != nil {
-		tx.fail(bucket.Delete(key))
+	if found, _ := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
+		tx.fail(b.cursor(tx).Delete())
 	}
 }
 
@@ -86,8 +110,10 @@ func (b Bucket) Within(tx *Tx, prefix, start []byte) iter.Seq2[[]byte, []byte] {
 
 // First returns the first entry whose key starts with prefix, or a nil key.
 func (b Bucket) First(tx *Tx, prefix []byte) (key, value []byte) {
-	for key, value := range b.Prefixed(tx, prefix) {
-		return key, value
+	if key, framed := b.seek(tx, prefix); key != nil && bytes.HasPrefix(key, prefix) {
+		if value, ok := tx.unframe(key, framed); ok {
+			return key, value
+		}
 	}
 	return nil, nil
 }
@@ -98,52 +124,4 @@ func (b Bucket) Keys(tx *Tx, prefix []byte) (keys [][]byte) {
 		keys = append(keys, bytes.Clone(key))
 	}
 	return keys
-}
-
-// Count adds delta to the counter at key and returns the sum. A delta of 0 only reads. Counters are
-// written once, at the end of the transaction, so keep them in a bucket of their own.
-func (b Bucket) Count(tx *Tx, key []byte, delta int64) int64 {
-	name := counterName{b, string(key)}
-	sum, known := tx.counters[name]
-	if !known {
-		if value, ok := b.Get(tx, key); ok {
-			sum = int64(binary.BigEndian.Uint64(value))
-		}
-	}
-	if delta != 0 {
-		if tx.counters == nil {
-			tx.counters = map[counterName]int64{}
-		}
-		tx.counters[name] = sum + delta
-	}
-	return sum + delta
-}
-
-type counterName struct {
-	bucket Bucket
-	key    string
-}
-
-func (tx *Tx) saveCounters() {
-	for name, sum := range tx.counters {
-		if sum == 0 {
-			name.bucket.Delete(tx, []byte(name.key))
-		} else {
-			name.bucket.Put(tx, []byte(name.key), Uint(uint64(sum)))
-		}
-	}
-}
-
-// Uint encodes n so that keys sort as numbers do.
-func Uint(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }
-
-// Name encodes text as a part of a key, closed so that no name is a prefix of another.
-func Name(text string) []byte {
-	return append(binary.AppendUvarint(make([]byte, 0, len(text)+40), uint64(len(text))), text...)
-}
-
-// CutName splits a key that starts with a Name.
-func CutName(key []byte) (name string, rest []byte) {
-	size, n := binary.Uvarint(key)
-	return string(key[n : n+int(size)]), key[n+int(size):]
 }

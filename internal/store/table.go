@@ -8,8 +8,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// Table is a Bucket whose values are of one type, stored as JSON. The type's JSON form is therefore a
-// part of the file format.
+// Table is a Bucket whose values are of one type. They are stored as JSON, unless the type has a Pack
+// method (see Fields). That form is a part of the file format.
 type Table[V any] Bucket
 
 // Outside text, such as a peer's error message, must not be able to fail a transaction.
@@ -34,6 +34,11 @@ func (t Table[V]) Read(db *DB, key []byte) (value V, ok bool, err error) {
 
 // Put sets the value of key.
 func (t Table[V]) Put(tx *Tx, key []byte, value V) {
+	if fields, ok := any(&value).(packed); ok {
+		tx.scratch = appendPacked(tx.scratch[:0], fields)
+		Bucket(t).Put(tx, key, tx.scratch)
+		return
+	}
 	data, err := json.Marshal(&value, lenientText)
 	tx.fail(err)
 	Bucket(t).Put(tx, key, data)
@@ -41,6 +46,14 @@ func (t Table[V]) Put(tx *Tx, key []byte, value V) {
 
 // Delete removes key if it is there.
 func (t Table[V]) Delete(tx *Tx, key []byte) { Bucket(t).Delete(tx, key) }
+
+// First returns the value with the lowest key that starts with prefix.
+func (t Table[V]) First(tx *Tx, prefix []byte) (value V, ok bool) {
+	if key, data := Bucket(t).First(tx, prefix); key != nil {
+		return t.decode(tx, data)
+	}
+	return value, false
+}
 
 // Prefixed yields the entries whose keys start with prefix. Do not change the table while ranging.
 func (t Table[V]) Prefixed(tx *Tx, prefix []byte) iter.Seq2[[]byte, V] {
@@ -59,9 +72,14 @@ func (t Table[V]) Within(tx *Tx, prefix, start []byte) iter.Seq2[[]byte, V] {
 }
 
 func (t Table[V]) decode(tx *Tx, data []byte) (value V, ok bool) {
-	if err := json.Unmarshal(data, &value, lenientText); err != nil {
-		tx.fail(fmt.Errorf("%w (bucket %s: %w)", ErrDamaged, string(t), err))
-		return value, false
+	var err error
+	if fields, ok := any(&value).(packed); ok {
+		err = unpack(data, fields)
+	} else {
+		err = json.Unmarshal(data, &value, lenientText)
 	}
-	return value, true
+	if err != nil {
+		tx.fail(fmt.Errorf("%w (bucket %s: %w)", ErrDamaged, string(t), err))
+	}
+	return value, err == nil
 }

@@ -16,11 +16,12 @@ type Tx struct {
 
 	buckets  []openBucket
 	counters map[counterName]int64 // Those that have changed.
+	scratch  []byte
 }
 
 type openBucket struct {
 	name   Bucket
-	bucket *bolt.Bucket
+	cursor *bolt.Cursor // Nil if there is no such bucket.
 }
 
 // View runs read in a consistent snapshot.
