@@ -73,16 +73,11 @@ type batch struct {
 	rules rules
 
 	changes   []byte // For the journal.
-	undo      []undo
+	undo      []byte // What they replaced, in the same form.
 	swaps     []Swap
 	foldPages int // How many pages to save beyond those that the journal would.
 
 	stored, line, reread line // Scratch space.
-}
-
-type undo struct {
-	slot slot
-	was  entry
 }
 
 // recordsPerLock bounds how long a reader waits for the writer: some tens of microseconds.
@@ -91,11 +86,11 @@ const recordsPerLock = 256
 func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 	for some := range slices.Chunk(attaches, recordsPerLock) {
 		b.table.reserve(len(some))
-		b.table.warm(some)
+		guesses := b.table.guess(some)
 		b.table.mu.Lock()
-		for _, a := range some {
-			if s := b.table.claim(a.Number); !b.repeat(s, a) {
-				b.rejudge(tx, s, a)
+		for i := range some {
+			if s := b.table.claim(some[i].Number, guesses[i]); !b.repeat(s, &some[i]) && !b.first(s, &some[i]) {
+				b.rejudge(tx, s, some[i])
 			}
 		}
 		b.table.mu.Unlock()
@@ -104,7 +99,7 @@ func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 
 // repeat handles the usual record, which shows what the line's last two sightings showed, and reports
 // whether it was one. It is a shortcut for rejudge.
-func (b *batch) repeat(s slot, a ident.Attach) bool {
+func (b *batch) repeat(s slot, a *ident.Attach) bool {
 	e := b.table.entry(s)
 	before, last := e.sighting(previous), e.sighting(newest)
 	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
@@ -118,9 +113,22 @@ func (b *batch) repeat(s slot, a ident.Attach) bool {
 	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&steady != 0 || last.at == before.at) {
 		moved.marks = steady
 	}
-	b.undo = append(b.undo, undo{s, *e})
+	b.undo = appendStamp(b.undo, s, e)
 	encodeSighting(e[newest:], moved)
 	b.changes = appendStamp(b.changes, s, e)
+	return true
+}
+
+// first handles a line's first record, if it is from the network and shows both identifiers, and reports
+// whether it did. It too is a shortcut for rejudge.
+func (b *batch) first(s slot, a *ident.Attach) bool {
+	if !b.table.entry(s).empty() || a.Baseline || a.Device == 0 || a.SIM == 0 {
+		return false
+	}
+	swap := Change{At: a.Time, Swapped: true}
+	next := newEntry(a.Number, line{{at: a.Time, device: a.Device, sim: a.SIM}}, [...]Change{swap, swap})
+	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time}, Swap{a.Number, SIM, a.Time})
+	b.replace(s, &next)
 	return true
 }
 
@@ -170,17 +178,27 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 		older.Delete(tx, number.Key())
 	}
 	if next != *e {
-		b.table.hide(s)
-		b.undo = append(b.undo, undo{s, *e})
-		*e = next
-		b.changes = appendEntry(b.changes, s, e)
+		b.replace(s, &next)
 	}
 }
 
+func (b *batch) replace(s slot, next *entry) {
+	e := b.table.entry(s)
+	b.table.hide(s)
+	b.undo = appendEntry(b.undo, s, e)
+	*e = *next
+	b.changes = appendEntry(b.changes, s, e)
+}
+
 func (b *batch) rollBack() {
+	var changes [][]byte
+	for rest := b.undo; len(rest) > 0; _, _, rest = cutChange(rest) {
+		changes = append(changes, rest)
+	}
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
-	for _, u := range slices.Backward(b.undo) {
-		*b.table.entry(u.slot) = u.was
+	for _, change := range slices.Backward(changes) {
+		s, data, _ := cutChange(change)
+		b.table.entry(s).overwrite(data)
 	}
 }

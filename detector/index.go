@@ -28,30 +28,34 @@ func (t *table) find(number ident.Number) (slot, bool) {
 	return 0, false
 }
 
-// warm draws the entries of some lines into the processor's cache. Its loads do not depend on each other,
-// so their misses overlap, where find would wait for each in turn.
-func (t *table) warm(attaches []ident.Attach) {
-	var hashes, cells [recordsPerLock]uint64
-	for i := range attaches {
-		hashes[i] = t.hash(attaches[i].Number)
+// guess returns where some lines probably are, as slots plus one, and draws those entries into the
+// processor's cache. The loads of each loop do not depend on each other, so their misses overlap, where
+// find would wait for each in turn.
+func (t *table) guess(attaches []ident.Attach) (guesses [recordsPerLock]slot) {
+	var hashes [recordsPerLock]uint64
+	index, hashed := t.index, hashes[:len(attaches)]
+	var warmed byte
+	for i := range hashed {
+		hashed[i] = t.hash(attaches[i].Number)
 	}
-	hashed := hashes[:len(attaches)]
-	for i, hash := range hashed {
-		cells[i] = t.index[home(hash, t.index)]
+	for _, hash := range hashed {
+		warmed += byte(index[home(hash, index)])
 	}
-	var entries [recordsPerLock]*entry
-	found := entries[:0]
 	for i, hash := range hashed {
-		for at, cell := home(hash, t.index)+1, cells[i]; cell != 0 && at < len(t.index); at, cell = at+1, t.index[at] {
-			if cell>>32 == hash {
-				found = append(found, t.entry(slot(cell)-1))
+		for _, cell := range index[home(hash, index):] {
+			if cell == 0 || cell>>32 == hash {
+				guesses[i] = slot(cell)
 				break
 			}
 		}
 	}
-	for _, e := range found {
-		t.warmed += e[0]
+	for _, guess := range guesses[:len(attaches)] {
+		if guess != 0 {
+			warmed += t.entry(guess - 1)[0]
+		}
 	}
+	t.warmed = warmed
+	return guesses
 }
 
 func place(index []uint64, cell uint64) {
@@ -65,13 +69,16 @@ func place(index []uint64, cell uint64) {
 }
 
 // claim returns the number's slot, after adding an empty entry if it has none. Call reserve first.
-func (t *table) claim(number ident.Number) slot {
+func (t *table) claim(number ident.Number, guess slot) slot {
+	if guess != 0 && t.entry(guess-1).number() == number {
+		return guess - 1
+	}
 	s, ok := t.find(number)
 	if !ok {
 		s = t.used
 		t.used++
 		t.reach(s)
-		*t.entry(s) = newEntry(number, nil, [len(kinds)]Change{})
+		le.PutUint64(t.entry(s)[:], uint64(number))
 		place(t.index, t.hash(number)<<32|uint64(s+1))
 	}
 	return s
@@ -105,7 +112,7 @@ func (t *table) reindex() {
 	t.visible = t.used
 	t.reserve(0)
 	for s := range t.used {
-		if ahead := s + 16; ahead < t.used { // As in warm.
+		if ahead := s + 16; ahead < t.used { // As in guess.
 			t.warmed += byte(t.index[home(t.hash(t.entry(ahead).number()), t.index)])
 		}
 		if number := t.entry(s).number(); number == 0 {

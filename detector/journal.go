@@ -39,6 +39,14 @@ func cutChange(changes []byte) (s slot, data, rest []byte) {
 	return slot(le.Uint32(changes)), changes[changeHeader:end], changes[end:]
 }
 
+func (e *entry) overwrite(data []byte) {
+	if len(data) == stampSize {
+		*(*[stampSize]byte)(e[newest:]) = [stampSize]byte(data)
+	} else {
+		*e = entry(data)
+	}
+}
+
 // journal is the writer's account of what is on disk.
 type journal struct {
 	first, last uint64 // The parts on disk are those after first, up to last.
@@ -67,6 +75,7 @@ func (j *journal) touch(s slot, part uint64) {
 // only trace is pages that count as unsaved without need.
 func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int) {
 	last, credit := j.last, j.credit+extraPages*pageBytes
+	var added [][]byte
 	for len(changes) > 0 {
 		last++
 		// Parts no larger than pages fit the holes that pages leave in the file.
@@ -77,7 +86,7 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 			j.touch(s, j.last+1)
 		}
 		part := changes[:len(changes)-len(rest)]
-		parts.Put(tx, last, part)
+		added = append(added, part)
 		credit += foldRatio * (len(part) + partCost)
 		changes = rest
 	}
@@ -90,8 +99,11 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 	if saved < len(j.unsaved) {
 		first = min(first, j.unsaved[saved].since-1)
 	}
-	for part := j.first + 1; part <= first; part++ {
+	for part := j.first + 1; part <= min(first, j.last); part++ {
 		parts.Delete(tx, part)
+	}
+	for part := max(first, j.last) + 1; part <= last; part++ {
+		parts.Put(tx, part, added[part-j.last-1])
 	}
 
 	tx.OnCommit(func() {
@@ -107,7 +119,7 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 	var upTo []uint64 // By page: the last part that it includes.
 	for p, data := range pages.All(tx) {
 		t.reach(slot(p * pageEntries))
-		copy(t.pages[p][:], data[8:])
+		copy(t.pages[p], data[8:])
 		upTo = append(upTo, make([]uint64, len(t.pages)-len(upTo))...)
 		upTo[p] = le.Uint64(data)
 		j.last = max(j.last, upTo[p])
@@ -124,11 +136,7 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 			}
 			t.reach(s)
 			j.touch(s, part)
-			if len(data) == stampSize {
-				copy(t.entry(s)[newest:], data)
-			} else {
-				copy(t.entry(s)[:], data)
-			}
+			t.entry(s).overwrite(data)
 		}
 	}
 	j.first = j.last

@@ -2,4 +2,4 @@
 
 package detector
 
-func preferHugePages[T page | uint64]([]T) {}
+func preferHugePages[T byte | uint64]([]T) {}

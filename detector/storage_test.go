@@ -107,7 +107,7 @@ func TestAnErasedLineLeavesNoTraceAfterFolding(t *testing.T) {
 			t.Errorf("journal part %d remains", n)
 		}
 		for _, data := range pages.All(tx) {
-			require.Equal(t, new(page).entries(), data[8:])
+			require.Equal(t, make(page, pageBytes).entries(), data[8:])
 		}
 		return nil
 	}))

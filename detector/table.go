@@ -16,11 +16,12 @@ const (
 	pageEntries = (pageBytes - store.ShelfOverhead - 8) / entrySize // Leaves room for a batch number.
 )
 
-// page is the unit in which the table is saved. It has no pointers, so the collector never scans it.
+// page is the unit in which the table is saved. It holds no pointers, so the collector never scans it.
 // In memory it has one entry of padding, which keeps the pages of a slab aligned.
-type page [pageBytes]byte
+// It is a slice because Go checks a pointer to an array by loading its first byte, which is a cache miss.
+type page []byte
 
-func (p *page) entries() []byte { return p[:pageEntries*entrySize] }
+func (p page) entries() []byte { return p[:pageEntries*entrySize] }
 
 // table is the entries of all lines in order of arrival, and a hash index over them.
 //
@@ -28,8 +29,8 @@ func (p *page) entries() []byte { return p[:pageEntries*entrySize] }
 // hundred records at a time, and leaves in hidden what readers must see until then.
 type table struct {
 	mu    sync.RWMutex
-	pages []*page
-	spare []page
+	pages []page
+	spare []byte
 	used  slot
 	gone  int // Slots that an erased line left blank.
 
@@ -56,10 +57,10 @@ func (t *table) reach(s slot) {
 	for int(s/pageEntries) >= len(t.pages) {
 		// Pages come in slabs of a few percent of the table, for the sake of huge pages.
 		if len(t.spare) == 0 {
-			t.spare = make([]page, 1+len(t.pages)/16)
+			t.spare = make([]byte, (1+len(t.pages)/16)*pageBytes)
 			preferHugePages(t.spare)
 		}
-		t.pages, t.spare = append(t.pages, &t.spare[0]), t.spare[1:]
+		t.pages, t.spare = append(t.pages, t.spare[:pageBytes]), t.spare[pageBytes:]
 	}
 }
 

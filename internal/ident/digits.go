@@ -6,27 +6,32 @@ import (
 	"unicode"
 )
 
-// decimal reads text that is all digits. Callers bound the length to rule out overflow.
+// decimal reads text that is all digits, and no more than 16.
 func decimal(text []byte) (value uint64, ok bool) {
-	// Three identifiers per record make this the hottest loop of ingest, so it takes eight digits a step.
-	for ; len(text) >= 8; text = text[8:] {
-		const each = 0x0101010101010101
-		word := binary.LittleEndian.Uint64(text)
-		if word&(0xf0*each) != 0x30*each || (word+6*each)&(0xf0*each) != 0x30*each {
-			return 0, false
+	if len(text) < 8 || len(text) > 16 {
+		for _, c := range text {
+			if c < '0' || c > '9' {
+				return 0, false
+			}
+			value = value*10 + uint64(c-'0')
 		}
-		word &= 0x0f * each
-		word = (word*10 + word>>8) & 0x00ff00ff00ff00ff
-		word = (word*100 + word>>16) & 0x0000ffff0000ffff
-		value = value*1e8 + (word*10000+word>>32)&0xffffffff
+		return value, len(text) < 8
 	}
-	for _, c := range text {
-		if c < '0' || c > '9' {
-			return 0, false
-		}
-		value = value*10 + uint64(c-'0')
+	// Three identifiers per record make this the hottest code of ingest, so it reads two words of eight
+	// digits. They overlap, and the digits that the first shares with the second are shifted out of it.
+	const each = 0x0101010101010101
+	high, low := binary.LittleEndian.Uint64(text)^('0'*each), binary.LittleEndian.Uint64(text[len(text)-8:])^('0'*each)
+	if (high|low|(high+6*each)|(low+6*each))&(0xf0*each) != 0 {
+		return 0, false
 	}
-	return value, true
+	return eightDigits(high<<(8*(16-len(text))))*1e8 + eightDigits(low), true
+}
+
+// eightDigits takes one in each byte, the most significant in the lowest.
+func eightDigits(word uint64) uint64 {
+	word = (word*10 + word>>8) & 0x00ff00ff00ff00ff
+	word = (word*100 + word>>16) & 0x0000ffff0000ffff
+	return (word*10000 + word>>32) & 0xffffffff
 }
 
 // appendDigits appends the digits of text without the separators that people put between them.
