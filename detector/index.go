@@ -102,23 +102,3 @@ func (t *table) reserve(more int) {
 	t.index = grown
 	t.mu.Unlock()
 }
-
-// reindex derives all else from freshly loaded pages.
-func (t *table) reindex() {
-	t.used = slot(len(t.pages) * pageEntries)
-	for t.used > 0 && t.entry(t.used-1).number() == 0 {
-		t.used--
-	}
-	t.visible = t.used
-	t.reserve(0)
-	for s := range t.used {
-		if ahead := s + 16; ahead < t.used { // As in guess.
-			t.warmed += byte(t.index[home(t.hash(t.entry(ahead).number()), t.index)])
-		}
-		if number := t.entry(s).number(); number == 0 {
-			t.gone++
-		} else {
-			place(t.index, t.hash(number)<<32|uint64(s+1))
-		}
-	}
-}

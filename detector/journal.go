@@ -1,9 +1,6 @@
 package detector
 
 import (
-	"fmt"
-	"slices"
-
 	"swapd/internal/store"
 )
 
@@ -112,40 +109,4 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 		}
 		j.first, j.last, j.unsaved, j.credit = first, last, j.unsaved[saved:], credit%pageBytes
 	})
-}
-
-// load fills an empty table.
-func (j *journal) load(tx *store.Tx, t *table) error {
-	var upTo []uint64 // By page: the last part that it includes.
-	for p, data := range pages.All(tx) {
-		t.reach(slot(p * pageEntries))
-		copy(t.pages[p], data[8:])
-		upTo = append(upTo, make([]uint64, len(t.pages)-len(upTo))...)
-		upTo[p] = le.Uint64(data)
-		j.last = max(j.last, upTo[p])
-	}
-
-	var numbers []uint64
-	for part, changes := range parts.All(tx) {
-		numbers = append(numbers, part)
-		for len(changes) > 0 {
-			s, data, rest := cutChange(changes)
-			changes = rest
-			if p := int(s / pageEntries); p < len(upTo) && part <= upTo[p] {
-				continue
-			}
-			t.reach(s)
-			j.touch(s, part)
-			t.entry(s).overwrite(data)
-		}
-	}
-	j.first = j.last
-	if len(numbers) > 0 {
-		j.first, j.last = numbers[0]-1, max(j.last, slices.Max(numbers))
-	}
-	if uint64(len(numbers)) != j.last-j.first {
-		return fmt.Errorf("%w (a part of the journal is missing)", store.ErrDamaged)
-	}
-	t.reindex()
-	return nil
 }

@@ -23,13 +23,17 @@ type page []byte
 
 func (p page) entries() []byte { return p[:pageEntries*entrySize] }
 
+type pageList []page
+
+func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%pageEntries*entrySize:]) }
+
 // table is the entries of all lines in order of arrival, and a hash index over them.
 //
 // There is one writer. It changes entries in place before its batch is durable, holding mu for a few
 // hundred records at a time, and leaves in hidden what readers must see until then.
 type table struct {
 	mu    sync.RWMutex
-	pages []page
+	pages pageList
 	spare []byte
 	used  slot
 	gone  int // Slots that an erased line left blank.
@@ -48,9 +52,7 @@ func newTable() *table {
 	return &table{seed: rand.Uint64(), hidden: map[slot]entry{}}
 }
 
-func (t *table) entry(s slot) *entry {
-	return (*entry)(t.pages[s/pageEntries][s%pageEntries*entrySize:])
-}
+func (t *table) entry(s slot) *entry { return t.pages.entry(s) }
 
 // reach makes sure that the table has a slot.
 func (t *table) reach(s slot) {

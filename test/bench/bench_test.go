@@ -19,6 +19,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/stretchr/testify/require"
 
+	"swapd/internal/broker"
 	"swapd/test/rig"
 )
 
@@ -44,24 +45,24 @@ type bench struct {
 	network *network
 	server  *rig.Server
 	streams streamsFigures
-	// ingestRate is in records a second.
-	ingestRate float64
-	table      []string
+	// discarded is how far each partition has been read beside swapd.
+	discarded []broker.Want
+	table     []string
 }
 
 func TestBenchmark(t *testing.T) {
 	*records = max(*records, *lines)
-	b := &bench{t: t, kafka: rig.NewKafka(t), network: newNetwork(*lines)}
+	b := &bench{t: t, kafka: rig.NewKafka(t), network: newNetwork(*lines, (2+laterBacklogs())**records)}
 	b.topic = b.kafka.Topic(partitions)
-	b.publishBacklog(b.topic, b.network, *records)
+	b.publishBacklog(b.topic, b.network, *records, true)
 	b.server = rig.New(t, slices.Concat(rig.LocalSinks, b.kafka.Flags(b.topic))...)
 
 	for _, measure := range []struct {
 		name string
 		take func()
 	}{
-		{"streams", b.runStreams}, {"", b.ingest}, {"discard", b.discard}, {"footprint", b.footprint}, {"restart", b.restart}, {"idle", b.idle},
-		{"check", b.checkRate}, {"latency", b.checkLatency}, {"growth", b.growth},
+		{"streams", b.runStreams}, {"", b.ingest}, {"steady", b.steady}, {"footprint", b.footprint}, {"restart", b.restart},
+		{"idle", b.idle}, {"check", b.checkRate}, {"latency", b.checkLatency},
 		{"events", b.eventLatency}, {"delivery", b.delivery}, {"import", b.importFile},
 	} {
 		if measure.name == "" || regexp.MustCompile(*only).MatchString(measure.name) {
@@ -89,6 +90,8 @@ func percentiles(samples []time.Duration) string {
 	ms := func(q float64) float64 { return samples[int(q*float64(len(samples)-1))].Seconds() * 1000 }
 	return fmt.Sprintf("p50 %.1f ms, p99 %.1f ms", ms(.5), ms(.99))
 }
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 func timed(work func()) time.Duration {
 	start := time.Now()

@@ -105,7 +105,8 @@ func (s *countingSink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.WriteHeader(http.StatusNoContent)
 }
 
-// delivery times from the first swap being published until the last delivery is recorded on disk.
+// delivery times from the first swap being published until the last delivery is recorded on disk. It takes
+// turns with a bare client, and keeps the median of each.
 func (b *bench) delivery() {
 	sink := &countingSink{}
 	server := httptest.NewServer(sink)
@@ -114,17 +115,18 @@ func (b *bench) delivery() {
 	swapAll := func() {
 		b.publish(b.topic, subscribed, func(line int) ([]byte, []byte) { return b.network.swap(line, time.Now().UnixMilli()) })
 	}
-	drain := func(total int64) {
-		for sink.accepted.Load() < total {
-			time.Sleep(5 * time.Millisecond)
-		}
-		b.server.AwaitStatus("pendingEvents", "0")
+	// rate is how fast so many events arrive once start is called.
+	rate := func(events int64, start func()) float64 {
+		total := sink.accepted.Load() + events
+		return float64(events) / timed(func() {
+			for start(); sink.accepted.Load() < total; {
+				time.Sleep(5 * time.Millisecond)
+			}
+			b.server.AwaitStatus("pendingEvents", "0")
+		}).Seconds()
 	}
-	ours := subscribed / timed(func() { swapAll(); drain(subscribed) }).Seconds()
-	require.Len(b.t, slices.Compact(slices.Sorted(slices.Values(sink.bodies[:]))), subscribed)
-
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections}}
-	theirs := subscribed / timed(func() {
+	postAll := func() {
 		b.inParallel(subscribed, connections, func(i int) error {
 			response, err := client.Post(server.URL, "application/cloudevents+json", strings.NewReader(sink.bodies[i]))
 			if err != nil {
@@ -132,7 +134,14 @@ func (b *bench) delivery() {
 			}
 			return response.Body.Close()
 		})
-	}).Seconds()
+	}
+	var rates [2][]float64
+	for range 5 {
+		rates[0] = append(rates[0], rate(subscribed, swapAll))
+		rates[1] = append(rates[1], rate(subscribed, postAll))
+	}
+	require.Len(b.t, slices.Compact(slices.Sorted(slices.Values(sink.bodies[:]))), subscribed)
+	ours, theirs := median(rates[0]), median(rates[1])
 	b.row("Events delivered, 100,000 subscriptions", perSecond(ours), "bare HTTP client "+perSecond(theirs), percent(ours, theirs))
 
 	if !regexp.MustCompile(*only).MatchString("backlog") {
@@ -146,7 +155,6 @@ func (b *bench) delivery() {
 	}
 	b.server.AwaitStatus("pendingEvents", strconv.Itoa(backlog))
 	after, _ := b.sizes()
-	sink.down.Store(false)
-	rate := backlog / timed(func() { drain(2*subscribed + backlog) }).Seconds()
-	b.row("Draining a backlog of 1,000,000 events", fmt.Sprintf("%s, heap %+.0f MB", perSecond(rate), (after-before)/1e6), "bare HTTP client "+perSecond(theirs), percent(rate, theirs))
+	draining := rate(backlog, func() { sink.down.Store(false) })
+	b.row("Draining a backlog of 1,000,000 events", fmt.Sprintf("%s, heap %+.0f MB", perSecond(draining), (after-before)/1e6), "bare HTTP client "+perSecond(theirs), percent(draining, theirs))
 }

@@ -12,7 +12,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -71,7 +70,7 @@ func (b *bench) checkRate() {
 		require.NotRegexp(b.t, "Non-2xx|Socket errors", string(out))
 		rates[round%2] = append(rates[round%2], b.figure(string(out), "Requests/sec:"))
 	}
-	ours, theirs := slices.Sorted(slices.Values(rates[0]))[1], slices.Sorted(slices.Values(rates[1]))[1]
+	ours, theirs := median(rates[0]), median(rates[1])
 	b.row("`check` under wrk", perSecond(ours), "bare Echo "+perSecond(theirs), percent(ours, theirs))
 }
 

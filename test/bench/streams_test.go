@@ -51,7 +51,7 @@ func (b *bench) expect(p streamsProcess, lines ...string) {
 // flush are left out, where swapd's are counted.
 func (b *bench) runStreams() {
 	warmUp, folder := b.kafka.Topic(partitions), b.t.TempDir()
-	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3), warmUpRecords)
+	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords), warmUpRecords, true)
 	p := b.startStreams(folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(*records))
 	b.expect(p, "running", "read", "running")
 	b.streams.rate = float64(*records) / timed(func() { b.expect(p, "read") }).Seconds()

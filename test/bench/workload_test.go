@@ -16,7 +16,7 @@ import (
 const (
 	partitions = 4
 	ranges     = 2000
-	// The backlog is dated over this long, and a late record is up to maxLate old.
+	// The backlogs are dated over this long in all, and a late record is up to maxLate old.
 	span    = 20 * 24 * time.Hour
 	maxLate = 6 * time.Hour
 )
@@ -26,6 +26,8 @@ type network struct {
 	random *rand.Rand
 	lines  []lineState
 	seen   int
+	// clock dates the records of backlogs, a tick apart. Both are in milliseconds.
+	clock, tick int64
 }
 
 type lineState struct {
@@ -34,8 +36,12 @@ type lineState struct {
 	changed, changedBefore int64
 }
 
-func newNetwork(lines int) *network {
-	return &network{random: rand.New(rand.NewPCG(1, 1)), lines: make([]lineState, lines)}
+// newNetwork returns a network whose backlogs may hold so many records in all.
+func newNetwork(lines, records int) *network {
+	return &network{
+		random: rand.New(rand.NewPCG(1, 1)), lines: make([]lineState, lines),
+		clock: time.Now().Add(-span - 2*time.Hour).UnixMilli(), tick: span.Milliseconds() / int64(records),
+	}
 }
 
 // number spreads the lines over ranges that lie far apart.
@@ -109,9 +115,11 @@ func (b *bench) publish(topic string, count int, next func(i int) (key, value []
 	require.Zero(b.t, failures.Load())
 }
 
-func (b *bench) publishBacklog(topic string, n *network, count int) {
-	start := time.Now().Add(-span - 2*time.Hour).UnixMilli()
-	b.publish(topic, count, func(i int) ([]byte, []byte) { return n.next(start+int64(i)*span.Milliseconds()/int64(count), true) })
+func (b *bench) publishBacklog(topic string, n *network, count int, eventful bool) {
+	b.publish(topic, count, func(int) ([]byte, []byte) {
+		n.clock += n.tick
+		return n.next(n.clock, eventful)
+	})
 }
 
 // paced calls step every interval for a while, making up for any that it is late for.
