@@ -95,9 +95,13 @@ func (d *Detector) Latest(number ident.Number, kind Kind) (change Change, known 
 
 // SwapsAfter returns the times of the line's swaps that are later than after, oldest first.
 func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis) ([]ident.Millis, error) {
-	latest, _ := d.Latest(number, kind)
-	if !latest.Swapped || latest.At <= after {
+	e := d.table.durable(number)
+	latest := e.change(kind)
+	switch {
+	case !latest.Swapped || latest.At <= after:
 		return nil, nil
+	case e.sighting(previous).at <= after: // Only the newest sighting is late enough to be one.
+		return []ident.Millis{latest.At}, nil
 	}
 	steps, err := d.History(number)
 	var times []ident.Millis

@@ -6,6 +6,7 @@ package bench
 import (
 	"flag"
 	"fmt"
+	"log"
 	"math"
 	"os"
 	"regexp"
@@ -28,14 +29,20 @@ var (
 	records = flag.Int("records", 30_000_000, "how many records the backlog has, and never fewer than there are lines")
 	only    = flag.String("only", "", "a pattern for the names of the measures to take")
 	peer    = flag.String("peer", "", "the class path of the Kafka Streams application")
+	postTo  = flag.String("post-to", "", "be the bare HTTP client of this sink, and nothing else")
 )
 
 func TestMain(m *testing.M) {
-	if flag.Parse(); *lines == 0 {
+	switch flag.Parse(); {
+	case *postTo != "":
+		if err := runBareClient(*postTo); err != nil {
+			log.Fatal(err)
+		}
+	case *lines == 0:
 		fmt.Println("The benchmark runs through scripts/bench.sh.")
-		return
+	default:
+		rig.Main(m)
 	}
-	rig.Main(m)
 }
 
 type bench struct {
