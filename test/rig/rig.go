@@ -114,7 +114,8 @@ func Await(t testing.TB, what string, holds func() bool) {
 	}
 }
 
-var taken sync.Map
+// claims keeps the sockets that reserve ports from being collected, which would close them.
+var claims sync.Map
 
 // FreeAddress returns a loopback address that stays free across a restart: its port is below those that
 // the system hands out by itself.
@@ -127,7 +128,7 @@ func FreeAddress() string {
 		if err != nil {
 			continue
 		}
-		taken.Store(port, claim)
+		claims.Store(port, claim)
 		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
 			return address
 		}

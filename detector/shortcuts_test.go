@@ -1,0 +1,48 @@
+package detector
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+	"swapd/internal/store"
+)
+
+func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	a := seen(1, phoneA, sim1)
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		b.table.reserve(1)
+		s := b.table.claim(a.Number, 0)
+		require.True(t, b.first(s, &a))
+		entry, swaps := *b.table.entry(s), b.swaps
+		b.rollBack()
+		b.swaps = nil
+		b.rejudge(tx, s, a)
+		require.Equal(t, *b.table.entry(s), entry)
+		require.Equal(t, b.swaps, swaps)
+	}))
+}
+
+func TestSwapsAfterAnyTimeAreThoseOfTheHistory(t *testing.T) {
+	eachHistory(t, false, func(d *Detector, records []ident.Attach, _ *rand.Rand) {
+		require.NoError(t, d.Record(records, nil))
+		steps, err := d.History(records[0].Number)
+		require.NoError(t, err)
+		for _, kind := range kinds {
+			for _, from := range records {
+				var want []ident.Millis
+				for _, step := range steps {
+					if step.Reasons[kind].Swap() && step.At > from.Time {
+						want = append(want, step.At)
+					}
+				}
+				got, err := d.SwapsAfter(from.Number, kind, from.Time)
+				require.NoError(t, err)
+				require.Equal(t, want, got, "%v after %v in %v", kind, from.Time, records)
+			}
+		}
+	})
+}
