@@ -118,7 +118,9 @@ func (s *Sinks) parse(rawURL string) (*url.URL, error) {
 	switch {
 	case err != nil || u.Hostname() == "" || strings.ContainsAny(rawURL, " \t"):
 		return nil, fmt.Errorf("%w: it must be a URL such as https://example.com/events", ErrSink)
-	case u.Scheme != "https" && (u.Scheme != "http" || !s.AllowHTTP):
+	case u.Scheme != "https" && u.Scheme != "http":
+		return nil, fmt.Errorf("%w: it must use https", ErrSink)
+	case u.Scheme == "http" && !s.AllowHTTP:
 		return nil, fmt.Errorf("%w: it must use https, unless the operator allows http (--sink-allow-http)", ErrSink)
 	case u.User != nil:
 		return nil, fmt.Errorf("%w: its URL must not hold a user name or password", ErrSink)

@@ -103,7 +103,7 @@ func (b *batch) repeat(s slot, a *ident.Attach) bool {
 	e := b.table.entry(s)
 	before, last := e.sighting(previous), e.sighting(newest)
 	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || a.Baseline || last.marks&floor != 0 {
+		a.Time < before.at || a.Origin == ident.Baseline || last.marks&floor != 0 {
 		return false
 	}
 	if a.Time <= last.at {
@@ -119,10 +119,10 @@ func (b *batch) repeat(s slot, a *ident.Attach) bool {
 	return true
 }
 
-// first handles a line's first record, if it is from the network and shows both identifiers, and reports
+// first handles a line's first record, if it is no baseline and shows both identifiers, and reports
 // whether it did. It too is a shortcut for rejudge.
 func (b *batch) first(s slot, a *ident.Attach) bool {
-	if !b.table.entry(s).empty() || a.Baseline || a.Device == 0 || a.SIM == 0 {
+	if !b.table.entry(s).empty() || a.Origin == ident.Baseline || a.Device == 0 || a.SIM == 0 {
 		return false
 	}
 	swap := Change{At: a.Time, Swapped: true}

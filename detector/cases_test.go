@@ -30,7 +30,13 @@ func seen(h int, device ident.Device, sim ident.SIM) ident.Attach {
 
 func baseline(h int, device ident.Device, sim ident.SIM) ident.Attach {
 	a := seen(h, device, sim)
-	a.Baseline = true
+	a.Origin = ident.Baseline
+	return a
+}
+
+func dated(h int, device ident.Device, sim ident.SIM) ident.Attach {
+	a := seen(h, device, sim)
+	a.Origin = ident.Dated
 	return a
 }
 
@@ -90,6 +96,14 @@ func TestBaselinesAndTies(t *testing.T) {
 		"unless it shows another phone": {
 			[]ident.Attach{baseline(5, phoneA, sim1), seen(1, phoneB, sim1), seen(2, phoneA, sim1)},
 			[2]Change{swapAt(2), {At: hour(1)}},
+		},
+		"an export of history dates what a baseline could not": {
+			[]ident.Attach{baseline(5, phoneA, sim1), seen(9, phoneA, sim1), dated(2, phoneA, sim1), seen(3, phoneA, sim1), seen(10, phoneA, sim1)},
+			[2]Change{swapAt(2), swapAt(2)},
+		},
+		"but not later than the network has shown it": {
+			[]ident.Attach{baseline(5, phoneA, sim1), seen(1, phoneA, sim1), dated(2, phoneA, sim1)},
+			[2]Change{{At: hour(1)}, {At: hour(1)}},
 		},
 		"a later baseline hides no swap": {
 			[]ident.Attach{seen(1, phoneA, sim1), baseline(5, phoneB, sim1), seen(9, phoneB, sim1)},

@@ -63,7 +63,7 @@ func (l line) floor() ident.Millis {
 // add slots an attach in by its time. It reports false if the line has no use for it.
 func (l line) add(a ident.Attach) (line, bool) {
 	s := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	if a.Baseline {
+	if a.Origin == ident.Baseline {
 		s = l.unwatched(s)
 	}
 	i, repeat := slices.BinarySearchFunc(l, s, inTimeOrder)
@@ -83,6 +83,9 @@ func (l line) add(a ident.Attach) (line, bool) {
 			}
 			simFound = true
 		}
+	}
+	if a.Origin == ident.Dated {
+		s.marks &^= oldDevice | oldSIM // It is the start that the baseline did not know.
 	}
 	l = slices.Insert(l, i, s)
 	if late := i < len(l)-1; late {

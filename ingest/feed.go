@@ -66,9 +66,6 @@ func (f *Feed) pace(most time.Duration) time.Duration {
 
 // Run reads until ctx ends, and outlasts any trouble with Kafka.
 func (f *Feed) Run(ctx context.Context) error {
-	if f.progress.unfed {
-		f.Log.Warn("this data folder was fed from Kafka, and without --brokers its answers will go out of date unnoticed")
-	}
 	if len(f.Topics) == 0 {
 		return nil
 	}

@@ -150,8 +150,12 @@ func isNull(cell []byte) bool {
 }
 
 func (r *FileReader) flush(b *batch, bad *rejections) error {
+	origin := ident.Dated
+	if r.Baseline {
+		origin = ident.Baseline
+	}
 	for i := range b.attaches {
-		b.attaches[i].Baseline = r.Baseline
+		b.attaches[i].Origin = origin
 	}
 	if len(b.attaches) > 0 {
 		if err := r.Write(b.attaches); err != nil {

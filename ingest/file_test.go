@@ -25,8 +25,8 @@ const (
 )
 
 var cleanAttaches = []ident.Attach{
-	{Number: 447700900123, Device: 35000000123456, SIM: 1001010123456789, Time: 1769051045000},
-	{Number: 447700900124, Device: 1234567890123, SIM: 1001010123456780, Time: 1769126400000},
+	{Number: 447700900123, Device: 35000000123456, SIM: 1001010123456789, Time: 1769051045000, Origin: ident.Dated},
+	{Number: 447700900124, Device: 1234567890123, SIM: 1001010123456780, Time: 1769126400000, Origin: ident.Dated},
 }
 
 func read(r *FileReader, content string) (attaches []ident.Attach, rejected []string, err error) {

@@ -40,7 +40,6 @@ type progress struct {
 	mu     sync.Mutex // Never wait for a transaction while holding it.
 	topics map[string]*topicProgress
 	hasGap bool
-	unfed  bool // The file was fed from Kafka, and now no topic is.
 	// surveyedAt is when the list of partitions was last known to be whole.
 	surveyedAt  time.Time
 	unreachable error
@@ -93,8 +92,6 @@ func (p *progress) load(tx *store.Tx) {
 		}
 		topic.known, _ = partitionCounts.Get(tx, []byte(name))
 	}
-	fedBefore, _ := store.Bucket(positions).First(tx, nil)
-	p.unfed = fedBefore != nil && len(p.topics) == 0
 	p.hasGap = len(store.Bucket(gaps).Keys(tx, nil)) > 0
 	p.judge()
 }

@@ -60,7 +60,8 @@ func (c *restoreCommand) Run(s *session) error {
 	if err := errors.Join(store.Restore(c.Folder.Data, backup), backup.Close()); err != nil {
 		return fmt.Errorf("restore %s: %w", c.File, err)
 	}
-	return s.say("Restored into " + c.Folder.Data + ". Start the server with the key that the backup was made under.")
+	return s.say("Restored into " + c.Folder.Data + ". Start the server with the key that the backup was made under. " +
+		"Erasures, refusals of consent, and removals and rotations of clients since then are undone: repeat them.")
 }
 
 type compactCommand struct {

@@ -6,24 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"swapd/delivery"
 	"swapd/internal/admin"
-	"swapd/internal/ident"
 )
-
-// pastTime is a time in RFC 3339, or how long ago.
-type pastTime struct{ at ident.Millis }
-
-func (t *pastTime) UnmarshalText(text []byte) error {
-	if ago, err := time.ParseDuration(string(text)); err == nil {
-		t.at = ident.Now().Add(-ago)
-	} else if t.at.UnmarshalText(text) != nil {
-		return errors.New("write a time such as 2026-01-02T03:04:05Z, or how long ago, such as 36h")
-	}
-	return nil
-}
 
 // events is the flags that choose events.
 type events struct {

@@ -56,8 +56,13 @@ type importer struct {
 }
 
 func (c *importCommand) Run(s *session) (err error) {
-	if c.Baseline && c.Kind != "attaches" || c.AsOf.at != 0 && (!c.Baseline || c.AsOf.at > ident.Now()) {
-		return usageError{errors.New("--baseline is for attaches, and --as-of is a past time for --baseline")}
+	switch {
+	case c.Baseline && c.Kind != "attaches":
+		return usageError{errors.New("--baseline is only for attaches")}
+	case c.AsOf.at != 0 && !c.Baseline:
+		return usageError{errors.New("--as-of needs --baseline")}
+	case c.AsOf.at > ident.Now():
+		return usageError{errors.New("--as-of must be in the past")}
 	}
 	im := &importer{importCommand: c, session: s, printed: bufio.NewWriter(s.out)}
 	records := c.Records

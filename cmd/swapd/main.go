@@ -9,8 +9,10 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"reflect"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -65,7 +67,13 @@ func main() {
 func run(s *session, args []string) int {
 	parser := kong.Must(&commands{}, kong.Name("swapd"), kong.DefaultEnvars("SWAPD"), kong.Writers(s.out, s.err),
 		kong.Description("Device and SIM swap detection for mobile operators. Start with: swapd demo"),
+		kong.TypeMapper(reflect.TypeFor[time.Duration](), kong.MapperFunc(decodeDuration)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true, WrapUpperBound: 120}))
+	if len(args) == 0 {
+		args = []string{"--help"}
+	} else if args[0] == "--version" {
+		args[0] = "version"
+	}
 	command, err := parser.Parse(args)
 	if err != nil {
 		err = usageError{err}

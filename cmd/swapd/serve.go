@@ -29,7 +29,12 @@ func (serveCommand) Help() string {
 	swapd serve --listen :443 --tls-cert cert.pem --tls-key key.pem --public-url https://swap.example.com`
 }
 
-func (c *serveCommand) Run(s *session) error {
+func (c *serveCommand) Run(s *session, line *kong.Context) error {
+	for _, flag := range []string{"topic", "kafka-tls", "kafka-ca", "kafka-cert", "kafka-sasl", "kafka-user"} {
+		if given(line, flag) && len(c.Config.Brokers) == 0 {
+			return usageError{errors.New("--" + flag + " needs --brokers")}
+		}
+	}
 	if err := c.Config.Check(); err != nil {
 		return usageError{err}
 	}

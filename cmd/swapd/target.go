@@ -49,8 +49,13 @@ func (t target) running(s *session) (admin.Client, error) {
 // with lets use reach the server, or its data folder if it is stopped. With create, that need not exist yet.
 func (t target) with(s *session, create bool, use func(admin.Client) error) error {
 	client, err := t.running(s)
-	switch {
-	case errors.Is(err, errNotRunning) && (create || store.Exists(t.Folder.Data)):
+	switch stopped := errors.Is(err, errNotRunning); {
+	case stopped && !store.Exists(t.Folder.Data) && !create:
+		return fmt.Errorf("%s has no data: start swapd serve on it, or name another folder with --data or a server with --admin-url", t.Folder.Data)
+	case stopped:
+		if !store.Exists(t.Folder.Data) {
+			s.tell("Creating the data folder " + t.Folder.Data + ". If this is meant for a server that has one, name it with --data.")
+		}
 		return node.WithStopped(s.ctx, t.Folder.Data, t.KeyFile, use)
 	case err != nil:
 		return err

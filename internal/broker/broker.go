@@ -7,6 +7,7 @@
 package broker
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -124,6 +125,8 @@ func (c *Client) explain(err error) error {
 		return fmt.Errorf("%w (the broker may want a client certificate: --kafka-cert, --kafka-key)", err)
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return fmt.Errorf("the broker closed the connection; if that repeats, check --kafka-tls and --kafka-sasl: %w", err)
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the broker did not answer; if that repeats, check --brokers and --kafka-tls: %w", err)
 	}
 	return err
 }

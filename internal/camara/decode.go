@@ -103,9 +103,19 @@ func Parse[B any](data []byte) (body B, err error) {
 		return exact, explain(err)
 	}
 	if json.Unmarshal(data, &loose, json.MatchCaseInsensitiveNames(true)) != nil || !reflect.DeepEqual(exact, loose) {
-		return exact, Invalid("a property's name is misspelled: letter case, dashes and underscores count")
+		return exact, Invalid(misspelled[B](data, err) + " is misspelled: letter case, dashes and underscores count")
 	}
 	return exact, nil
+}
+
+// misspelled names the first unknown key, unless a reader that forgives spelling does not know it either.
+func misspelled[B any](data []byte, unknown error) string {
+	first, ok := errors.AsType[*json.SemanticError](unknown)
+	still, _ := errors.AsType[*json.SemanticError](json.Unmarshal(data, new(B), json.MatchCaseInsensitiveNames(true), noUnknown))
+	if !ok || still != nil && still.JSONPointer == first.JSONPointer {
+		return "a property's name"
+	}
+	return name(first.JSONPointer)
 }
 
 func checkTokens(data []byte) error {

@@ -78,7 +78,7 @@ func Run(ctx context.Context, config Config, server *node.Config, out io.Writer,
 	}
 	defer func() { _ = sink.Close() }()
 
-	server.Brokers, server.SinkAllowHTTP = broker.ListenAddrs(), true
+	server.Brokers, server.SinkAllowHTTP, server.IsDemo = broker.ListenAddrs(), true, true
 	server.SinkAllow = append(server.SinkAllow, node.Network{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, node.Network{Prefix: netip.MustParsePrefix("::1/128")})
 	n, err := node.Open(ctx, server, log)
 	if err != nil {

@@ -12,9 +12,21 @@ type Attach struct {
 	Device Device `json:"imei,omitzero"`
 	SIM    SIM    `json:"imsi,omitzero"`
 	Time   Millis `json:"time"`
-	// Baseline marks an association whose start is unknown.
-	Baseline bool `json:"-"`
+	Origin Origin `json:"-"`
 }
+
+// Origin says what an attach tells of the start of its association.
+type Origin uint8
+
+// The origins.
+const (
+	// Probed is from the network, and tells only that the association had begun by then.
+	Probed Origin = iota
+	// Baseline is an association whose start is unknown.
+	Baseline
+	// Dated is from an export of history, whose earliest row of an association is its start.
+	Dated
+)
 
 // PackedSize is the length of one attach in the output of Pack.
 const PackedSize = 33
@@ -28,11 +40,7 @@ func Pack(attaches []Attach) []byte {
 		for _, field := range [...]uint64{uint64(a.Number), uint64(a.Device), uint64(a.SIM), uint64(a.Time)} {
 			out = binary.LittleEndian.AppendUint64(out, field)
 		}
-		baseline := byte(0)
-		if a.Baseline {
-			baseline = 1
-		}
-		out = append(out, baseline)
+		out = append(out, byte(a.Origin))
 	}
 	return out
 }
@@ -44,11 +52,11 @@ func Unpack(attaches []Attach, packed []byte) ([]Attach, error) {
 	}
 	for ; len(packed) > 0; packed = packed[PackedSize:] {
 		a := Attach{
-			Number:   Number(binary.LittleEndian.Uint64(packed)),
-			Device:   Device(binary.LittleEndian.Uint64(packed[8:])),
-			SIM:      SIM(binary.LittleEndian.Uint64(packed[16:])),
-			Time:     Millis(binary.LittleEndian.Uint64(packed[24:])),
-			Baseline: packed[32] == 1,
+			Number: Number(binary.LittleEndian.Uint64(packed)),
+			Device: Device(binary.LittleEndian.Uint64(packed[8:])),
+			SIM:    SIM(binary.LittleEndian.Uint64(packed[16:])),
+			Time:   Millis(binary.LittleEndian.Uint64(packed[24:])),
+			Origin: Origin(packed[32]),
 		}
 		if !a.valid() {
 			return attaches, errPacked
@@ -60,5 +68,5 @@ func Unpack(attaches []Attach, packed []byte) ([]Attach, error) {
 
 func (a Attach) valid() bool {
 	return a.Number >= 1e4 && a.Number < 1e15 && a.Device < 1e14 && a.SIM < 2e15 &&
-		(a.Device != 0 || a.SIM != 0) && a.Time > 0 && a.Time < 1<<47
+		(a.Device != 0 || a.SIM != 0) && a.Time > 0 && a.Time < 1<<47 && a.Origin <= Dated
 }

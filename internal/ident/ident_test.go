@@ -66,7 +66,7 @@ func TestMaskedNumberHidesItsMiddle(t *testing.T) {
 }
 
 func TestPackedAttachesRoundTrip(t *testing.T) {
-	want := []Attach{{Number: 12345, Device: 7, Time: 1}, {Number: 999999999999999, SIM: 1999999999999999, Time: 1 << 41, Baseline: true}}
+	want := []Attach{{Number: 12345, Device: 7, Time: 1}, {Number: 999999999999999, SIM: 1999999999999999, Time: 1 << 41, Origin: Dated}}
 	if got, err := Unpack(nil, Pack(want)); err != nil || !slices.Equal(got, want) {
 		t.Errorf("%v, %v", got, err)
 	}

@@ -99,7 +99,7 @@ func (n Number) MarshalText() ([]byte, error) { return []byte(n.String()), nil }
 // UnmarshalText reads any international spelling.
 func (n *Number) UnmarshalText(text []byte) (err error) {
 	if *n, err = ParseNumber(text, ""); errors.Is(err, errNational) {
-		return errNumber
+		return errors.New("write the number in international form, with its country code in place of the leading 0")
 	}
 	return err
 }

@@ -71,6 +71,8 @@ type Config struct {
 	SubscriberHeader  string    `group:"Other APIs" placeholder:"NAME" help:"Header in which a proxy names the subscriber on the consent page. Without it no capture URL is offered."`
 	TrustedProxy      []Network `group:"Other APIs" default:"127.0.0.0/8,::1" placeholder:"CIDR" help:"Where that proxy connects from (loopback)."`
 	ChargingSink      string    `group:"Other APIs" placeholder:"URL" help:"Told of each sponsored session's start and end. Its bearer token, if any, is SWAPD_CHARGING_TOKEN."`
+
+	IsDemo bool `kong:"-"`
 }
 
 // Network is a range of addresses, or one address.

@@ -7,35 +7,12 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"path/filepath"
 	"time"
 
 	"swapd/detector"
 	"swapd/internal/admin"
 	"swapd/internal/store"
 )
-
-// lastServed holds what a command on a stopped data folder must do as the server would have.
-const lastServed = store.Table[served]("node")
-
-var servedKey = []byte("settings")
-
-type served struct {
-	SIMOverlapMillis int64  `json:"simOverlapMillis"`
-	KeyFile          string `json:"keyFile,omitzero"`
-}
-
-// remember writes only what has changed, so that a node whose disk is full still starts and answers.
-func remember(db *store.DB, c *Config) error {
-	now := served{SIMOverlapMillis: c.SIMOverlap.Milliseconds()}
-	if c.KeyFile != "" {
-		now.KeyFile, _ = filepath.Abs(c.KeyFile)
-	}
-	if before, ok, err := lastServed.Read(db, servedKey); err != nil || ok && before == now {
-		return err
-	}
-	return db.Update(func(tx *store.Tx) error { lastServed.Put(tx, servedKey, now); return nil })
-}
 
 // WithStopped opens a data folder that no server is using, and lets use reach it through the same admin
 // API as a running one. Nothing is read from Kafka or delivered meanwhile. keyFile may be empty.

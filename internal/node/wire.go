@@ -121,7 +121,15 @@ func (p *parts) wireIngest() (err error) {
 			return err
 		}
 	}
+	before, _, err := lastServed.Read(db, servedKey)
+	if err != nil {
+		return err
+	}
 	p.Fresh = func() error { return p.Feed.Fresh() }
+	if before.FromKafka && p.kafka == nil && c.MaxLag > 0 {
+		p.log.Warn("answers that could be wrong are refused with 503", "reason", errUnfed)
+		p.Fresh = func() error { return errUnfed }
+	}
 	if p.member != nil {
 		feed.Topics = append(feed.Topics, ingest.Topic{Name: cluster.AttachTopic(c.Cluster), Own: p.member.Unseal})
 		p.Fresh = func() error { return cmp.Or(p.member.Fresh(), p.Feed.Fresh()) }

@@ -72,3 +72,21 @@ func TestKafkaALogThatWasLostAndHasGrownAgainIsAGap(t *testing.T) {
 	require.Equal(t, "UNAVAILABLE", s.App.Check("device", line))
 	require.Contains(t, s.CLI("status"), "truncated below offset 2")
 }
+
+func TestKafkaAFolderThatItFedIsStaleWithoutIt(t *testing.T) {
+	t.Parallel()
+	kafka := rig.NewKafka(t)
+	topic := kafka.Topic(1)
+	kafka.Produce(topic, 0, settled)
+	s := rig.Start(t, kafka.Flags(topic)...)
+	s.Args = nil
+	for range 2 {
+		s.Stop()
+		s.Start()
+		require.Equal(t, "UNAVAILABLE", s.App.Check("device", line))
+		require.Contains(t, s.CLI("status"), "start with --brokers")
+	}
+	s.Args = []string{"--max-lag", "0"}
+	s.Crash()
+	require.Equal(t, "false", s.App.Check("device", line))
+}

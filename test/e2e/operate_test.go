@@ -71,6 +71,7 @@ func TestWrongUsageExitsWith2AndSaysWhatToChange(t *testing.T) {
 		"frobnicate": "frobnicate", "serve --max-lag soon": "--max-lag", "serve --format avro": "radius", "serve --tls-cert c": "--tls-key",
 		"serve --cluster c": "--brokers", "serve --cluster c --brokers 127.0.0.1:1": "SWAPD_CLUSTER_KEY", "serve --field colour=x": "msisdn",
 		"serve --time-zone Mars": "Europe/Madrid", "serve --sink-allow lan": "10.0.0.0/8", "demo --listen 0.0.0.0:0": "loopback", "line 12": "international",
+		"serve --topic t": "--topic needs --brokers", "serve --retry-for 3w": "72h or 3d", "import --as-of 3d f": "--as-of needs --baseline", "line 07700900001": "leading 0",
 	} {
 		result := rig.Run(t, "", []string{"SWAPD_DATA=" + t.TempDir()}, strings.Fields(args)...)
 		require.Equal(t, 2, result.Code, args)
@@ -79,13 +80,16 @@ func TestWrongUsageExitsWith2AndSaysWhatToChange(t *testing.T) {
 	result := rig.Run(t, "", nil, "status", "--data", t.TempDir())
 	require.Equal(t, 1, result.Code)
 	require.Contains(t, result.Err, "no server is running")
+	require.Contains(t, rig.Run(t, "", nil, "client", "list", "--data", t.TempDir()).Err, "has no data")
+	require.Equal(t, rig.Run(t, "", nil, "version"), rig.Run(t, "", nil, "--version"))
+	require.Equal(t, rig.Run(t, "", nil, "--help"), rig.Run(t, "", nil))
 }
 
 func TestImportLoadsTheGoodRowsAndTwiceIsHarmless(t *testing.T) {
 	t.Parallel()
 	s := rig.New(t, "--sim-overlap", "0")
 	phones := rig.WriteFile(t, "phones\x1b[2J.csv", "Phone;IMEI\n"+line+";350000000000010\nnobody;350000000000010\n")
-	require.Contains(t, s.Try("", "import", phones).Err, "--baseline")
+	require.Regexp(t, "(?s)Creating the data folder.*--baseline", s.Try("", "import", phones).Err)
 	for range 2 { // Before the first start, and then on the running server.
 		result := s.Try("", "import", "--baseline", phones)
 		require.Equal(t, 1, result.Code)
@@ -94,6 +98,9 @@ func TestImportLoadsTheGoodRowsAndTwiceIsHarmless(t *testing.T) {
 		s.Crash()
 		require.Equal(t, "false null", s.App.Check("device", line)+" "+s.App.Date("device", line))
 	}
+
+	s.Feed(rig.Attach(line, 1, 0, longAgo), "import", "-")
+	require.Equal(t, rig.Stamp(longAgo), s.App.Date("device", line), "a dated export tells what the baseline could not")
 
 	s.Kill()
 	back := rig.Ago(time.Hour)
@@ -150,9 +157,9 @@ func TestErasureLeavesNoTraceOfALine(t *testing.T) {
 	holds := func() bool {
 		file, err := os.ReadFile(filepath.Join(s.Data, "swapd.db"))
 		require.NoError(t, err)
-		// As text, in a key, and in the line table.
+		// As text, in a key, in the line table, and as a bare field.
 		return bytes.Contains(file, []byte(line[1:])) || bytes.Contains(file, binary.BigEndian.AppendUint64(nil, 447700900001)) ||
-			bytes.Contains(file, binary.LittleEndian.AppendUint64(nil, 447700900001)[:7])
+			bytes.Contains(file, binary.LittleEndian.AppendUint64(nil, 447700900001)[:7]) || bytes.Contains(file, binary.AppendUvarint(nil, 447700900001))
 	}
 	require.True(t, holds())
 

@@ -56,7 +56,7 @@ func TestBadRequestsGetAnErrorThatNamesTheCause(t *testing.T) {
 	with := func(members string) string { return `{"phoneNumber":"` + line + `",` + members + `}` }
 	for body, cause := range map[string]string{
 		"": "JSON object", "[]": "JSON object", rig.About(line) + "x": "not valid JSON", with(`"maxAge":1,"maxAge":2`): "maxAge appears twice",
-		with(`"max_age":2400`): "misspelled", `{"PhoneNumber":"` + line + `"}`: "misspelled", `{"phoneNumber":447700900001}`: "phoneNumber must be a string",
+		with(`"max_age":2400`): "max_age is misspelled", with(`"note":1,"maxage":1`): "name is misspelled", `{"PhoneNumber":"` + line + `"}`: "misspelled", `{"phoneNumber":447700900001}`: "phoneNumber must be a string",
 		rig.About(line[1:]): "phoneNumber must be a +", `{"phoneNumber":null}`: "must not be null",
 		with(`"x":` + strings.Repeat("[", 40) + strings.Repeat("]", 40)): "limit of 32",
 	} {
