@@ -1,6 +1,8 @@
 package delivery
 
 import (
+	"bytes"
+	"encoding/binary"
 	"slices"
 
 	"swapd/internal/cmdlog"
@@ -151,9 +153,10 @@ func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
 			o.remove(tx, numberIn(key), &l)
 		}
 	}
+	mention := binary.AppendUvarint(nil, uint64(line)) // A letter's first field.
 	about := func(table store.Table[letter]) (numbers []uint64) {
-		for key, l := range table.Prefixed(tx, nil) {
-			if l.Line == line {
+		for key, data := range store.Bucket(table).From(tx, nil) {
+			if bytes.HasPrefix(data, mention) {
 				numbers = append(numbers, numberIn(key))
 			}
 		}

@@ -52,24 +52,30 @@ func (l *lane) run(ctx, sending context.Context) {
 		l.outbox.mu.Lock()
 		next, wait := l.take()
 		l.outbox.mu.Unlock()
-		if next != (head{}) {
+		switch {
+		case next != head{}:
 			if l.passage.enter(ctx) {
 				senders.Go(func() { l.send(ctx, sending, next) })
 			}
-			continue
-		}
-		if wait == 0 {
-			if wait = l.read(); wait == wake.Never {
-				if idle := time.Now(); l.bell.Wait(ctx, linger) && time.Since(idle) >= linger && l.outbox.retire(l) {
-					return
-				}
-				continue
-			}
-		}
-		if wait > 0 {
+		case wait > 0:
 			l.bell.Wait(ctx, wait)
+		case !l.refill(ctx):
+			return
 		}
 	}
+}
+
+// refill reads more heads, or waits for some. It reports false if the lane has been retired instead.
+func (l *lane) refill(ctx context.Context) bool {
+	switch wait := l.read(); wait {
+	case 0:
+	case wake.Never:
+		idle := time.Now()
+		return !l.bell.Wait(ctx, linger) || time.Since(idle) < linger || !l.outbox.retire(l)
+	default:
+		l.bell.Wait(ctx, wait)
+	}
+	return true
 }
 
 // take returns the next head to send. If there is none it returns how long to wait, or 0 if more must be
@@ -95,7 +101,8 @@ func (l *lane) take() (next head, wait time.Duration) {
 	return next, 0
 }
 
-// read fills ready with the heads that are due, or else returns how long it is until one is.
+// read fills ready with the heads that are due, or else returns how long it is until one is: Never, if the
+// lane has none.
 func (l *lane) read() (wait time.Duration) {
 	o := l.outbox
 	o.mu.Lock()
@@ -132,38 +139,6 @@ func (l *lane) read() (wait time.Duration) {
 	defer o.mu.Unlock()
 	l.ready = due
 	return 0
-}
-
-// send attempts a head, and then others for as long as it need not wait for them. It has entered the passage.
-func (l *lane) send(ctx, sending context.Context, h head) {
-	o := l.outbox
-	for h != (head{}) {
-		// What was read ahead may have been settled, put off or handed to another node since.
-		letter, found, _ := pending.Read(o.db, store.Uint(h.number))
-		current := found && letter.Due == h.due && o.config.Shares.HasLine(letter.Line)
-		var result attempted
-		if current {
-			result = o.attempt(sending, h.number, &letter)
-		}
-		l.passage.leave()
-
-		o.mu.Lock()
-		if l.inFlight--; current && sending.Err() == nil {
-			o.unrecorded = append(o.unrecorded, unrecorded{result, l, l.observe(result)})
-			o.resultBell.Ring()
-		} else {
-			delete(l.busy, h.number)
-		}
-		if h = (head{}); ctx.Err() == nil && l.passage.tryEnter() {
-			if h, _ = l.take(); h == (head{}) {
-				l.passage.leave()
-			}
-		}
-		if l.inFlight < l.health.window() {
-			l.bell.Ring()
-		}
-		o.mu.Unlock()
-	}
 }
 
 // expedite makes the letters that are backing off due now, since their host works again.

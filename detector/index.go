@@ -78,7 +78,7 @@ func (t *table) claim(number ident.Number, guess slot) slot {
 		s = t.used
 		t.used++
 		t.reach(s)
-		le.PutUint64(t.entry(s)[:], uint64(number))
+		le.PutUint64(t.entry(s)[:], uint64(number)) // The rest of a slot that was never used is zero.
 		place(t.index, t.hash(number)<<32|uint64(s+1))
 	}
 	return s

@@ -136,11 +136,19 @@ func (t *table) indexPage(first slot) int {
 		atomic.LoadUint64(&index[home(cell>>32, index)]) // Only for the cache.
 	}
 	for _, cell := range cells {
-		for i := home(cell>>32, index); atomic.LoadUint64(&index[i]) != 0 || !atomic.CompareAndSwapUint64(&index[i], 0, cell); {
-			if i++; i == len(index) {
-				i = 0
-			}
-		}
+		placeShared(index, cell)
 	}
 	return len(cells)
+}
+
+// placeShared is place for an index that others are adding to.
+func placeShared(index []uint64, cell uint64) {
+	for i := home(cell>>32, index); ; {
+		if atomic.LoadUint64(&index[i]) == 0 && atomic.CompareAndSwapUint64(&index[i], 0, cell) {
+			return
+		}
+		if i++; i == len(index) {
+			i = 0
+		}
+	}
 }

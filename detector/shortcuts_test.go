@@ -46,3 +46,22 @@ func TestSwapsAfterAnyTimeAreThoseOfTheHistory(t *testing.T) {
 		}
 	})
 }
+
+func TestLinesWithTheSameHashAreKeptApart(t *testing.T) {
+	d := open(t, t.TempDir(), Config{})
+	d.table.seed = 1
+	one, twin := seen(1, phoneA, sim1), seen(2, phoneB, sim2)
+	random := rand.New(rand.NewPCG(1, 1))
+	for byHash := map[uint64]ident.Number{}; ; {
+		twin.Number = number + ident.Number(random.Uint64N(1e12))
+		if one.Number = byHash[d.table.hash(twin.Number)]; one.Number != 0 && one.Number != twin.Number {
+			break
+		}
+		byHash[d.table.hash(twin.Number)] = twin.Number
+	}
+	for _, a := range []ident.Attach{one, twin, twin, one} {
+		require.NoError(t, d.Record([]ident.Attach{a}, nil))
+	}
+	require.Equal(t, [2]Change{swapAt(1), swapAt(1)}, latest(d, one.Number))
+	require.Equal(t, [2]Change{swapAt(2), swapAt(2)}, latest(d, twin.Number))
+}

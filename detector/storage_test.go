@@ -115,6 +115,15 @@ func TestAnErasedLineLeavesNoTraceAfterFolding(t *testing.T) {
 	require.Equal(t, swapAt(9), latest(reopen(t, d), number)[Device])
 }
 
+func TestAnErasedLineIsNotCountedAfterARestart(t *testing.T) {
+	d := open(t, t.TempDir(), Config{})
+	kept := seen(1, phoneA, sim1)
+	kept.Number++
+	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), kept}, nil))
+	require.NoError(t, d.Erase(number, hour(1)))
+	require.Equal(t, 1, reopen(t, d).Stats().Lines)
+}
+
 func TestPurgingDropsOldIdentifiersAndDates(t *testing.T) {
 	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
 	records := []ident.Attach{seen(1, phoneA, sim1), seen(5, phoneB, sim2), seen(150, phoneB, sim2)}

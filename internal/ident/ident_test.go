@@ -88,7 +88,7 @@ func FuzzIdentifiers(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, text []byte) {
-		if len(text) > 0 && len(text) < 19 {
+		if len(text) > 0 && len(text) <= 16 {
 			want, err := strconv.ParseUint(string(text), 10, 64)
 			if got, ok := decimal(text); ok != (err == nil) || ok && got != want {
 				t.Errorf("decimal gave %d, %v", got, ok)

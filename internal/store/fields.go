@@ -17,7 +17,8 @@ type packed interface {
 type Fields struct {
 	reading bool
 	data    []byte // What has been written, or what is left to read.
-	// text is a copy of all that is being read. The value's strings are cut from it, so they cost no allocation.
+	// text is a copy of all that is being read. The value's strings are cut from it, so they cost no
+	// allocation, and one that is kept keeps it all.
 	text      string
 	malformed bool
 }
@@ -55,8 +56,9 @@ func Flag(f *Fields, flag *bool) {
 	if *flag {
 		bit = 1
 	}
-	Number(f, &bit)
-	*flag = bit == 1
+	if Number(f, &bit); f.reading {
+		*flag = bit == 1
+	}
 }
 
 // Text packs a string or bytes. Empty bytes come back nil.

@@ -68,7 +68,7 @@ func TestBenchmark(t *testing.T) {
 		name string
 		take func()
 	}{
-		{"streams", b.runStreams}, {"", b.ingest}, {"steady", b.steady}, {"footprint", b.footprint}, {"restart", b.restart},
+		{"streams", b.runStreams}, {"", b.ingest}, {"footprint", b.footprint}, {"steady", b.steady}, {"restart", b.restart},
 		{"idle", b.idle}, {"check", b.checkRate}, {"latency", b.checkLatency},
 		{"events", b.eventLatency}, {"delivery", b.delivery}, {"import", b.importFile},
 	} {

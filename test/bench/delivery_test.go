@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -51,20 +52,21 @@ func (b *bench) delivery() {
 	}
 	// rate is how fast so many events arrive once start is called.
 	rate := func(events int64, start func()) float64 {
-		total := sink.accepted.Load() + events
-		return float64(events) / timed(func() {
-			for start(); sink.accepted.Load() < total; {
+		total, deadline := sink.accepted.Load()+events, time.Now().Add(10*time.Minute)
+		took := timed(func() {
+			for start(); sink.accepted.Load() < total && time.Now().Before(deadline); {
 				time.Sleep(5 * time.Millisecond)
 			}
 			b.server.AwaitStatus("pendingEvents", "0")
-		}).Seconds()
+		})
+		require.Equal(b.t, total, sink.accepted.Load())
+		return float64(events) / took.Seconds()
 	}
 	var ours, apart, within []float64
+	postApart := sync.OnceValue(func() func() { return b.startBareClient(server.URL, sink.bodies[:]) })
 	for range 5 {
 		ours = append(ours, rate(subscribed, swapAll))
-		bare := b.startBareClient(server.URL, sink.bodies[:])
-		apart = append(apart, rate(subscribed, bare.post))
-		require.NoError(b.t, bare.Wait())
+		apart = append(apart, rate(subscribed, postApart()))
 		within = append(within, rate(subscribed, func() { require.NoError(b.t, postAll(server.URL, sink.bodies[:])) }))
 	}
 	require.Len(b.t, slices.Compact(slices.Sorted(slices.Values(sink.bodies[:]))), subscribed)
@@ -89,11 +91,11 @@ func (b *bench) delivery() {
 	b.row("Draining a backlog of 1,000,000 events", fmt.Sprintf("%s, heap %+.0f MB", perSecond(draining), (after-before)/1e6), "bare HTTP client "+perSecond(theirs), percent(draining, theirs))
 }
 
+var bareClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections}}
+
 func postAll(sink string, bodies []string) error {
-	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections}}
-	defer client.CloseIdleConnections()
 	return inParallel(len(bodies), connections, func(i int) error {
-		response, err := client.Post(sink, "application/cloudevents+json", strings.NewReader(bodies[i]))
+		response, err := bareClient.Post(sink, "application/cloudevents+json", strings.NewReader(bodies[i]))
 		if err != nil {
 			return err
 		}
@@ -101,28 +103,31 @@ func postAll(sink string, bodies []string) error {
 	})
 }
 
-// bareClient is postAll in a process of its own, as swapd is. It has its bodies, and posts them when its input ends.
-type bareClient struct {
-	*exec.Cmd
-	in io.Closer
-}
-
-func (b *bench) startBareClient(sink string, bodies []string) bareClient {
+// startBareClient runs the bare client in a process of its own, as swapd is run.
+func (b *bench) startBareClient(sink string, bodies []string) (postAll func()) {
 	cmd := exec.CommandContext(b.t.Context(), os.Args[0], "-post-to", sink)
+	cmd.Stderr = os.Stderr
 	in, err := cmd.StdinPipe()
 	require.NoError(b.t, err)
 	require.NoError(b.t, cmd.Start())
-	_, err = io.WriteString(in, strings.Join(bodies, "\n")+"\n")
-	require.NoError(b.t, err)
-	return bareClient{cmd, in}
+	b.t.Cleanup(func() { _ = cmd.Wait() })
+	send := func(text string) {
+		_, err := io.WriteString(in, text+"\n")
+		require.NoError(b.t, err)
+	}
+	send(strings.Join(bodies, "\n"))
+	return func() { send("") }
 }
 
-func (c bareClient) post() { _ = c.in.Close() }
-
+// runBareClient reads bodies, one on each line, and posts them all at each empty line.
 func runBareClient(sink string) error {
 	var bodies []string
 	for in := bufio.NewScanner(os.Stdin); in.Scan(); {
-		bodies = append(bodies, in.Text())
+		if in.Text() != "" {
+			bodies = append(bodies, in.Text())
+		} else if err := postAll(sink, bodies); err != nil {
+			return err
+		}
 	}
-	return postAll(sink, bodies)
+	return nil
 }

@@ -44,8 +44,8 @@ func (b *bench) awaitBacklog() {
 // laterBacklogs is how many it takes to bring three records a line, which fills the journal.
 func laterBacklogs() int { return (3**lines + *records - 1) / *records }
 
-// steady times catching up after outages, with every line known. Then it looks for growth over a backlog
-// without swaps, since a swap adds to a line's history.
+// steady times catching up after outages, with every line known and the table loaded. Then it looks for
+// growth over a backlog without swaps, since a swap adds to a line's history.
 func (b *bench) steady() {
 	for range laterBacklogs() {
 		b.server.Stop()
@@ -58,7 +58,8 @@ func (b *bench) steady() {
 	b.publishBacklog(b.topic, b.network, *records, false)
 	b.catchUp()
 	heapAfter, fileAfter := b.sizes()
-	b.row("Growth over as many records again", fmt.Sprintf("heap %+.1f%%, file %+.1f%%", 100*(heapAfter/heap-1), 100*(fileAfter/file-1)))
+	b.row("Growth over as many records again", fmt.Sprintf("heap %+.1f%% to %s, file %+.1f%% to %s",
+		100*(heapAfter/heap-1), perLine(heapAfter), 100*(fileAfter/file-1), perLine(fileAfter)))
 }
 
 // besideDiscarding reads the latest backlog with swapd's own fetch code, on as many connections, and does nothing with it.

@@ -111,6 +111,26 @@ func TestPausingStopsOnlyNewSessionsAndTimeEndsThemAll(t *testing.T) {
 	require.Equal(t, "time_expired", campaignStatus(s.App).Get("completionReason"))
 }
 
+func TestASessionsEndThatWasWaitingIsToldAfterItsLineIsErased(t *testing.T) {
+	t.Parallel()
+	hook, charging := rig.NewSink(t), rig.NewSink(t)
+	hook.Status(503)
+	charging.Status(503)
+	s := rig.Start(t, "--charging-sink", charging.URL)
+	s.App.Ingest(settled)
+	addCampaign(s, "prepaid", 100, time.Hour)
+	reportUsage(s.App, startSession(s.App, hook.URL, 10).Want(201).Body.Get("sessionId"), 1, `,"deregistered":true`)
+	s.CLI("erase", line)
+	s.Stop() // No request from before the erasure is still under way.
+	hook.Status(200)
+	charging.Status(200)
+	s.Start()
+	s.Drain()
+	require.Equal(t, []string{"USER_DEREGISTERED"}, rig.Each(hook.Events(), "reason"))
+	require.Equal(t, []string{"swapd.sponsored-data.v1.session-ended"}, rig.Each(charging.Events(), "type"))
+	require.NotContains(t, charging.Events()[0], line)
+}
+
 // race sends one request many times at once, to the callers by turns, and counts the 201s.
 func race(callers []rig.Caller, path, body string, times int) (created int) {
 	var work sync.WaitGroup
