@@ -69,9 +69,6 @@ func openFile(path string, readOnly bool) (*DB, error) {
 		FreelistType:   bolt.FreelistMapType,
 		NoStatistics:   true,
 	}
-	if readOnly {
-		options.MmapFlags = populate // It is about to be read through.
-	}
 	// Remapping a grown file waits for every reader and blocks new ones, so reserve address space
 	// for it. Windows would make the file that large.
 	if runtime.GOOS != "windows" && strconv.IntSize == 64 {

@@ -32,6 +32,7 @@ func verify(path string, thorough bool) (err error) {
 		return fmt.Errorf("%w (%w)", ErrDamaged, err)
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
+	readAhead(path, info.Size())
 
 	return db.View(func(tx *Tx) error {
 		if tx.bolt.Size() > info.Size() {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -44,6 +45,19 @@ func (b *bench) restart() {
 	require.NoError(b.t, err)
 	require.NoError(b.t, errors.Join(unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close()))
 	b.row("Restart to ready, with the file not in the page cache", seconds(timed(up)))
+	b.row("Only touching as much new memory as a restart fills", "", seconds(b.touch(int(b.resident(b.server.PID())))))
+}
+
+// touch shows how long the kernel, and under it a hypervisor, takes to hand out memory.
+func (b *bench) touch(size int) time.Duration {
+	const huge = 2 << 20
+	memory, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	require.NoError(b.t, err)
+	defer func() { require.NoError(b.t, unix.Munmap(memory)) }()
+	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // As swapd asks.
+	return timed(func() {
+		_ = inParallel(size/huge, runtime.GOMAXPROCS(0), func(i int) error { clear(memory[i*huge:][:huge]); return nil })
+	})
 }
 
 func (b *bench) idle() {

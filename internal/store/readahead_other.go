@@ -2,4 +2,4 @@
 
 package store
 
-const populate = 0
+func readAhead(string, int64) {}
