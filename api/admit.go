@@ -9,8 +9,8 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"swapd/internal/audit"
 	"swapd/internal/camara"
+	"swapd/internal/operate/audit"
 )
 
 const correlatorHeader = "X-Correlator"

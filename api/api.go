@@ -15,10 +15,10 @@ import (
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/ingest"
-	"swapd/internal/audit"
 	"swapd/internal/auth"
 	"swapd/internal/camara"
 	"swapd/internal/ident"
+	"swapd/internal/operate/audit"
 	"swapd/subscriptions"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"swapd/internal/auth"
 	"swapd/internal/camara"
-	"swapd/internal/cmdlog"
-	"swapd/internal/store"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
 )
 
 // errStale does not say why: that is for the operator, in the log and in swapd status.

@@ -5,9 +5,9 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
 )
 
 // outcome is what an attempt means for its letter.

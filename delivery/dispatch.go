@@ -8,11 +8,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/share"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+	"swapd/internal/worker/shard"
 )
 
 // Config holds the settings of delivery and what it needs from elsewhere.
@@ -26,7 +26,7 @@ type Config struct {
 	Sinks   *Sinks
 	// Secrets returns the keys that sign a client's messages.
 	Secrets func(client string) [][]byte
-	Shares  *share.Held
+	Shares  *shard.Held
 	Log     *slog.Logger
 }
 
@@ -49,7 +49,7 @@ type Outbox struct {
 	clients    gates
 	unrecorded []unrecorded
 
-	bell, resultBell    wake.Bell
+	bell, resultBell    worker.Bell
 	rescan              atomic.Bool
 	successes, failures atomic.Uint64
 }
@@ -57,7 +57,7 @@ type Outbox struct {
 // New defines the outbox's commands on log.
 func New(log *cmdlog.Log, config Config) *Outbox {
 	o := &Outbox{
-		config: config, db: log.DB(), bell: wake.NewBell(), resultBell: wake.NewBell(),
+		config: config, db: log.DB(), bell: worker.NewBell(), resultBell: worker.NewBell(),
 		guarded: newRoute(config.Sinks), own: newRoute(config.Sinks.unguarded()),
 		lanes: map[string]*lane{}, hosts: gates{size: perHost}, clients: gates{size: perClient},
 	}
@@ -72,9 +72,9 @@ func (o *Outbox) Run(ctx context.Context) error {
 	sending, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	var work sync.WaitGroup
-	work.Go(func() { wake.Work(ctx, o.config.Log, "sweeping the outbox", nil, o.sweep) })
-	work.Go(func() { wake.Work(ctx, o.config.Log, "recording deliveries", o.resultBell, o.record) })
-	wake.Work(ctx, o.config.Log, "reading the outbox", o.bell, func(context.Context) (time.Duration, error) {
+	work.Go(func() { worker.Work(ctx, o.config.Log, "sweeping the outbox", nil, o.sweep) })
+	work.Go(func() { worker.Work(ctx, o.config.Log, "recording deliveries", o.resultBell, o.record) })
+	worker.Work(ctx, o.config.Log, "reading the outbox", o.bell, func(context.Context) (time.Duration, error) {
 		if o.rescan.Swap(false) {
 			if err := o.findLanes(); err != nil {
 				o.rescan.Store(true)
@@ -87,7 +87,7 @@ func (o *Outbox) Run(ctx context.Context) error {
 			work.Go(func() { l.run(ctx, sending) })
 		}
 		o.waiting = nil
-		return wake.Never, nil
+		return worker.Never, nil
 	})
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	work.Wait()
@@ -124,7 +124,7 @@ func (o *Outbox) poke(name string, h head, untried bool) {
 	if l == nil {
 		parts := strings.SplitN(name, " ", 3)
 		host, client := parts[1], parts[2]
-		l = &lane{outbox: o, name: name, host: host, client: client, bell: wake.NewBell(), busy: map[uint64]bool{}}
+		l = &lane{outbox: o, name: name, host: host, client: client, bell: worker.NewBell(), busy: map[uint64]bool{}}
 		l.passage = passage{o.clients.join(client), o.hosts.join(host)}
 		o.lanes[name], o.waiting = l, append(o.waiting, l)
 		o.bell.Ring()

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 // The most requests that are under way at once.
@@ -34,7 +34,7 @@ type lane struct {
 	outbox             *Outbox
 	name, host, client string
 	passage            passage
-	bell               wake.Bell
+	bell               worker.Bell
 
 	poked    bool
 	ready    []head          // Due, and read ahead.
@@ -69,7 +69,7 @@ func (l *lane) run(ctx, sending context.Context) {
 func (l *lane) refill(ctx context.Context) bool {
 	switch wait := l.read(); wait {
 	case 0:
-	case wake.Never:
+	case worker.Never:
 		idle := time.Now()
 		return !l.bell.Wait(ctx, linger) || time.Since(idle) < linger || !l.outbox.retire(l)
 	default:
@@ -84,7 +84,7 @@ func (l *lane) take() (next head, wait time.Duration) {
 	probing := l.health.failing()
 	switch {
 	case l.inFlight >= l.health.window() || len(l.busy) >= maxUnsettled:
-		return head{}, wake.Never
+		return head{}, worker.Never
 	case probing && time.Until(l.health.nextProbe) > 0:
 		return head{}, max(0, time.Until(l.health.nextProbe))
 	case len(l.ready) == 0:
@@ -111,7 +111,7 @@ func (l *lane) read() (wait time.Duration) {
 	o.mu.Unlock()
 
 	var due []head
-	wait = wake.Never
+	wait = worker.Never
 	now := ident.Now()
 	err := o.db.View(func(tx *store.Tx) error {
 		for key, share := range heads.Prefixed(tx, store.Name(l.name)) {

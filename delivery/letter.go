@@ -2,7 +2,7 @@ package delivery
 
 import (
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // Message is something to post to a sink.

@@ -3,7 +3,7 @@ package delivery
 import (
 	"testing"
 
-	"swapd/internal/store/storetest"
+	"swapd/internal/storage/store/storetest"
 )
 
 func TestEveryFieldOfALetterIsStored(t *testing.T) { storetest.RequireKeepsEveryField(t, pending) }

@@ -9,8 +9,8 @@ import (
 	"encoding/binary"
 
 	"swapd/internal/ident"
-	"swapd/internal/share"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker/shard"
 )
 
 // Letters are numbered in the order in which they are queued.
@@ -75,7 +75,7 @@ func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
 
 // promote makes a letter the head of its stream.
 func (o *Outbox) promote(tx *store.Tx, number uint64, l *letter) {
-	heads.Put(tx, l.headKey(number), []byte{share.Of(l.Line)})
+	heads.Put(tx, l.headKey(number), []byte{shard.Of(l.Line)})
 	lane, h, untried := l.lane(), head{number, l.Due}, l.Attempts == 0
 	tx.OnCommit(func() { o.poke(lane, h, untried) })
 }

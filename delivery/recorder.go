@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 // A commit costs as much as dozens of requests, so after one the next results are left to gather: for
@@ -30,7 +30,7 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 	waiting := slices.Clone(o.unrecorded[:min(len(o.unrecorded), perCommand)])
 	o.mu.Unlock()
 	if len(waiting) == 0 {
-		return wake.Never, nil
+		return worker.Never, nil
 	}
 	results := make([]attempted, len(waiting))
 	for i, u := range waiting {
@@ -53,7 +53,7 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 		}
 	}
 	if len(waiting) >= firstWindow && len(waiting) < perCommand {
-		wake.Sleep(ctx, min(time.Duration(len(waiting))*gatherEach, gatherMost))
+		worker.Sleep(ctx, min(time.Duration(len(waiting))*gatherEach, gatherMost))
 	}
 	return 0, nil
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // Delivery is a message as operators see it.

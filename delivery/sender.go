@@ -3,7 +3,7 @@ package delivery
 import (
 	"context"
 
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // send attempts a head, and then others for as long as it need not wait for them. It has entered the passage.

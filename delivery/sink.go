@@ -17,8 +17,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"swapd/internal/seal"
-	"swapd/internal/store"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // sweep gives up the letters that have outlived RetryFor behind a failing host, where their turn might

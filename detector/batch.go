@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // Record applies attaches, and returns once they are durable and visible. also, which may be nil, writes

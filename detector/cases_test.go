@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"swapd/internal/ident"
-	"swapd/internal/store/storetest"
+	"swapd/internal/storage/store/storetest"
 )
 
 const (

@@ -13,10 +13,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"swapd/internal/group"
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/groupcommit"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 // Kind is what was swapped.
@@ -55,13 +55,13 @@ type Detector struct {
 	table  *table
 	onSwap []func([]Swap)
 
-	queue   group.Queue[*submission]
+	queue   groupcommit.Queue[*submission]
 	writing sync.Mutex // Held from the first change of a batch until it is durable or undone.
 	journal journal
 	batch   batch
 
 	removed atomic.Bool // The journal may hold something that was erased or purged.
-	foldNow wake.Bell
+	foldNow worker.Bell
 	swaps   [len(kinds)]atomic.Uint64
 }
 
@@ -74,7 +74,7 @@ type Swap struct {
 
 // Open loads the lines of db.
 func Open(db *store.DB, config Config) (*Detector, error) {
-	d := &Detector{db: db, config: config, table: newTable(), foldNow: wake.NewBell()}
+	d := &Detector{db: db, config: config, table: newTable(), foldNow: worker.NewBell()}
 	d.queue.Commit = d.commit
 	d.batch = batch{table: d.table, rules: rules{overlap: ident.Millis(config.SIMOverlap.Milliseconds())}}
 	if err := db.View(func(tx *store.Tx) error { return d.journal.load(tx, d.table) }); err != nil {

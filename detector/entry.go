@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // entry is a line's row in the table: one cache line, the same in memory and in the file. All fields

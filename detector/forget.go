@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // an erasure it folds the journal, which may still hold what was removed.
 func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 	var purged time.Time
-	wake.Work(ctx, log, "purging history", d.foldNow, func(ctx context.Context) (time.Duration, error) {
+	worker.Work(ctx, log, "purging history", d.foldNow, func(ctx context.Context) (time.Duration, error) {
 		if d.config.Monitored > 0 && time.Since(purged) >= purgeEvery {
 			if err := d.purge(ctx, ident.Now()); err != nil {
 				return 0, err

@@ -1,7 +1,7 @@
 package detector
 
 import (
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // The table is on disk as its pages, each as of some batch, and a journal of the changes since. A batch

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // load fills an empty table.

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 func reopen(t *testing.T, d *Detector) *Detector {

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // slot is an entry's place in the table. It never changes.

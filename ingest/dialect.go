@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"swapd/internal/when"
+	"swapd/internal/parse/datetime"
 )
 
 // field is one of the four values of an attach.
@@ -32,7 +32,7 @@ var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time"}
 type Dialect struct {
 	// CountryCode replaces the leading 0 of national numbers.
 	CountryCode string
-	Times       when.Reading
+	Times       datetime.Reading
 
 	format string
 	tbcd   [fieldCount]bool

@@ -12,10 +12,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"swapd/internal/broker"
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 // Topic is a Kafka topic to read.
@@ -46,13 +46,13 @@ type FeedConfig struct {
 type Feed struct {
 	FeedConfig
 	progress *progress
-	recheck  wake.Bell  // The layout may have changed.
-	storing  sync.Mutex // Keeps the accepting of gaps from falling between a commit and its bookkeeping.
+	recheck  worker.Bell // The layout may have changed.
+	storing  sync.Mutex  // Keeps the accepting of gaps from falling between a commit and its bookkeeping.
 }
 
 // OpenFeed loads the stored positions.
 func OpenFeed(config FeedConfig) (*Feed, error) {
-	f := &Feed{FeedConfig: config, recheck: wake.NewBell(), progress: newProgress(config.Topics)}
+	f := &Feed{FeedConfig: config, recheck: worker.NewBell(), progress: newProgress(config.Topics)}
 	return f, config.DB.View(func(tx *store.Tx) error { f.progress.load(tx); return nil })
 }
 
@@ -74,7 +74,7 @@ func (f *Feed) Run(ctx context.Context) error {
 	if f.Group != "" {
 		showing.Go(func() { f.showPositions(ctx) })
 	}
-	wake.Work(ctx, f.Log, "reading Kafka", nil, func(ctx context.Context) (time.Duration, error) {
+	worker.Work(ctx, f.Log, "reading Kafka", nil, func(ctx context.Context) (time.Duration, error) {
 		layout, err := f.survey(ctx)
 		if err == nil {
 			f.read(ctx, layout)
@@ -113,8 +113,8 @@ func (f *Feed) read(ctx context.Context, layout broker.Layout) {
 	}
 	work.Go(func() error { f.store(ctx, hauls); return nil })
 	work.Go(func() error {
-		var trouble wake.Trouble
-		for wake.Sleep(ctx, f.pace(200*time.Millisecond)) && f.recheck.Wait(ctx, f.pace(2*time.Second)) {
+		var trouble worker.Trouble
+		for worker.Sleep(ctx, f.pace(200*time.Millisecond)) && f.recheck.Wait(ctx, f.pace(2*time.Second)) {
 			now, err := f.survey(ctx)
 			if ctx.Err() == nil {
 				trouble.Report(f.Log, "reaching Kafka", err)
@@ -151,7 +151,7 @@ const haulsPerCommit = 6
 
 // store makes hauls durable in the order in which they come.
 func (f *Feed) store(ctx context.Context, hauls <-chan *haul) {
-	var trouble wake.Trouble
+	var trouble worker.Trouble
 	for {
 		var h *haul
 		select {
@@ -167,7 +167,7 @@ func (f *Feed) store(ctx context.Context, hauls <-chan *haul) {
 			if trouble.Report(f.Log, "storing attaches", err); err == nil {
 				break
 			}
-			if !wake.Sleep(ctx, time.Second) {
+			if !worker.Sleep(ctx, time.Second) {
 				return
 			}
 		}
@@ -191,7 +191,7 @@ func (f *Feed) commit(h *haul) error {
 func (f *Feed) showPositions(ctx context.Context) {
 	var shown []broker.Want
 	var warned bool
-	for wake.Sleep(ctx, 2*time.Second) {
+	for worker.Sleep(ctx, 2*time.Second) {
 		positions := f.progress.positions()
 		if slices.Equal(positions, shown) {
 			continue

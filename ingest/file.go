@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"swapd/internal/ident"
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 // fileBatch is how many attaches are handed on at a time.

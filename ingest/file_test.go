@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"swapd/internal/ident"
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 const (

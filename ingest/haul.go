@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"swapd/internal/broker"
+	"swapd/internal/kafka/broker"
 )
 
 // haul is what one fetch brought, on its way to disk.

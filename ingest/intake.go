@@ -7,8 +7,8 @@ import (
 	"errors"
 
 	"swapd/internal/ident"
-	"swapd/internal/sheet"
-	"swapd/internal/store"
+	"swapd/internal/parse/sheet"
+	"swapd/internal/storage/store"
 )
 
 // Intake takes attaches from request bodies.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/valyala/fastjson"
 
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 const maxDepth = 32

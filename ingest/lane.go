@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"time"
 
-	"swapd/internal/broker"
 	"swapd/internal/ident"
-	"swapd/internal/wake"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/worker"
 )
 
 // lane reads some partitions of one broker. It runs ahead of what has been stored.
@@ -31,7 +31,7 @@ func (f *Feed) newLane(partitions []broker.Partition) *lane {
 }
 
 func (l *lane) run(ctx context.Context, hauls chan<- *haul) {
-	var trouble wake.Trouble
+	var trouble worker.Trouble
 	for {
 		h := spareHauls.Get().(*haul)
 		err := l.fetch(ctx, h)
@@ -47,7 +47,7 @@ func (l *lane) run(ctx context.Context, hauls chan<- *haul) {
 		if trouble.Report(l.feed.Log, "fetching from Kafka", err); err != nil {
 			l.feed.recheck.Ring()
 			if !moved {
-				wake.Sleep(ctx, l.feed.pace(500*time.Millisecond))
+				worker.Sleep(ctx, l.feed.pace(500*time.Millisecond))
 			}
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 const (

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"swapd/internal/broker"
 	"swapd/internal/ident"
+	"swapd/internal/kafka/broker"
 )
 
 type partitionReader struct {

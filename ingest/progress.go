@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"swapd/internal/broker"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 const (
@@ -45,7 +45,7 @@ type progress struct {
 	unreachable error
 
 	verdict  atomic.Pointer[verdict]
-	advanced wake.Signal
+	advanced worker.Signal
 }
 
 type topicProgress struct {

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 const (

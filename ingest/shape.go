@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"regexp"
 
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 // shape is the text around the values of a flat JSON record. A source writes nearly all of its records

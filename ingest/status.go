@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // gaps holds the latest gap of each partition, keyed as positions is.

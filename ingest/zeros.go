@@ -5,7 +5,7 @@ import (
 	"iter"
 	"slices"
 
-	"swapd/internal/sheet"
+	"swapd/internal/parse/sheet"
 )
 
 // zeroWatch finds the identifiers in a table that a number column has robbed of leading zeros, or has

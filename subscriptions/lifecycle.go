@@ -5,7 +5,7 @@ import (
 
 	"swapd/delivery"
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // reason is why a subscription ends, in CAMARA's words.

@@ -8,8 +8,8 @@ import (
 
 	"swapd/detector"
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 // maxWaiting bounds the lines that wait to be looked at. Past it, all subscriptions are scanned instead.
@@ -17,7 +17,7 @@ const maxWaiting = 1 << 20
 
 // notifier is the list of what to look at next. It is only a hint: the cursors hold the truth.
 type notifier struct {
-	bell wake.Bell
+	bell worker.Bell
 
 	mu     sync.Mutex
 	lines  []ident.Number
@@ -74,7 +74,7 @@ func (s *Service) queueEvents(ctx context.Context) (time.Duration, error) {
 	case n.scanFrom != nil:
 		return 0, nil
 	}
-	return wake.Never, nil
+	return worker.Never, nil
 }
 
 func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error {

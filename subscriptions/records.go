@@ -10,7 +10,7 @@ import (
 
 	"swapd/detector"
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 const (

@@ -3,7 +3,7 @@ package subscriptions
 import (
 	"testing"
 
-	"swapd/internal/store/storetest"
+	"swapd/internal/storage/store/storetest"
 )
 
 func TestEveryFieldOfASubscriptionIsStored(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // removals holds, by client, when it was removed, until its subscriptions have all been ended. There may

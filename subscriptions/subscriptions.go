@@ -15,11 +15,11 @@ import (
 
 	"swapd/delivery"
 	"swapd/detector"
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/share"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+	"swapd/internal/worker/shard"
 )
 
 const (
@@ -78,7 +78,7 @@ type Config struct {
 	Outbox *delivery.Outbox
 	// ReadThrough returns a moment before which every attach has been recorded.
 	ReadThrough func() time.Time
-	Shares      *share.Held
+	Shares      *shard.Held
 	Log         *slog.Logger
 }
 
@@ -91,13 +91,13 @@ type Service struct {
 	finished cmdlog.Op[removal]
 
 	notifier notifier
-	timers   wake.Bell
+	timers   worker.Bell
 }
 
 // New defines the commands of subscriptions on log, and starts listening for swaps.
 func New(log *cmdlog.Log, config Config) *Service {
-	s := &Service{config: config, log: log, timers: wake.NewBell()}
-	s.notifier.bell, s.notifier.rescan = wake.NewBell(), true
+	s := &Service{config: config, log: log, timers: worker.NewBell()}
+	s.notifier.bell, s.notifier.rescan = worker.NewBell(), true
 	s.create = cmdlog.Define(log, "subscription.create/1", s.applyCreation)
 	s.advance = cmdlog.Define(log, "subscription.advance/1", s.applyAdvances)
 	s.finished = cmdlog.Define(log, "subscription.client-ended/1", applyFinished)
@@ -110,8 +110,8 @@ func New(log *cmdlog.Log, config Config) *Service {
 // Run queues events and ends subscriptions on time, until ctx ends.
 func (s *Service) Run(ctx context.Context) error {
 	var work sync.WaitGroup
-	work.Go(func() { wake.Work(ctx, s.config.Log, "queueing events", s.notifier.bell, s.queueEvents) })
-	wake.Work(ctx, s.config.Log, "ending subscriptions", s.timers, s.fireTimers)
+	work.Go(func() { worker.Work(ctx, s.config.Log, "queueing events", s.notifier.bell, s.queueEvents) })
+	worker.Work(ctx, s.config.Log, "ending subscriptions", s.timers, s.fireTimers)
 	work.Wait()
 	return nil
 }

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"swapd/internal/ident"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 const (
@@ -23,7 +23,7 @@ func (s *Service) fireTimers(ctx context.Context) (time.Duration, error) {
 	if err := s.endRemoved(ctx); err != nil {
 		return 0, err
 	}
-	now, readThrough, wait := ident.Now(), ident.At(s.config.ReadThrough()), wake.Never
+	now, readThrough, wait := ident.Now(), ident.At(s.config.ReadThrough()), worker.Never
 	var due []Subscription
 	err := s.log.DB().View(func(tx *store.Tx) error {
 		for key, patience := range timers.From(tx, nil) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"swapd/internal/admin"
-	"swapd/internal/sponsor"
+	"swapd/internal/neighbours/sponsor"
+	"swapd/internal/operate/admin"
 )
 
 type campaignCommand struct {

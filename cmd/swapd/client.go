@@ -15,9 +15,9 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-json-experiment/json"
 
-	"swapd/internal/admin"
 	"swapd/internal/auth"
 	"swapd/internal/ident"
+	"swapd/internal/operate/admin"
 )
 
 type clientCommand struct {

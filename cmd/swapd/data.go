@@ -7,9 +7,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"swapd/internal/admin"
 	"swapd/internal/node"
-	"swapd/internal/store"
+	"swapd/internal/operate/admin"
+	"swapd/internal/storage/store"
 )
 
 type backupCommand struct {

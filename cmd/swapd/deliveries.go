@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"swapd/delivery"
-	"swapd/internal/admin"
+	"swapd/internal/operate/admin"
 )
 
 // events is the flags that choose events.

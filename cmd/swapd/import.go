@@ -14,12 +14,12 @@ import (
 	"github.com/schollz/progressbar/v3"
 
 	"swapd/ingest"
-	"swapd/internal/admin"
-	"swapd/internal/consent"
 	"swapd/internal/ident"
-	"swapd/internal/kyc"
+	"swapd/internal/neighbours/consent"
+	"swapd/internal/neighbours/kyc"
 	"swapd/internal/node"
-	"swapd/internal/sheet"
+	"swapd/internal/operate/admin"
+	"swapd/internal/parse/sheet"
 )
 
 type importCommand struct {

@@ -9,8 +9,8 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"swapd/ingest"
-	"swapd/internal/admin"
 	"swapd/internal/ident"
+	"swapd/internal/operate/admin"
 )
 
 type statusCommand struct {

@@ -6,9 +6,9 @@ import (
 	"io/fs"
 	"net"
 
-	"swapd/internal/admin"
 	"swapd/internal/node"
-	"swapd/internal/store"
+	"swapd/internal/operate/admin"
+	"swapd/internal/storage/store"
 )
 
 // folder is the flag of each command that works on a data folder.

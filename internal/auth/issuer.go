@@ -14,9 +14,9 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/seal"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/seal"
 )
 
 const (

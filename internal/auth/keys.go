@@ -15,7 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/time/rate"
 
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 const (
@@ -46,7 +46,7 @@ type keyCache struct {
 	failure  error // Of the latest fetch.
 
 	logging sync.Mutex
-	trouble wake.Trouble
+	trouble worker.Trouble
 }
 
 func (o *Outside) verifySignature(ctx context.Context, signed *jose.JSONWebSignature) ([]byte, error) {

@@ -4,9 +4,9 @@ import (
 	"crypto/sha256"
 	"slices"
 
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/store"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
 )
 
 // Assertions and CIBA requests can be used once, on any node and across restarts. Each is remembered, by

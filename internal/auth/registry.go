@@ -9,10 +9,10 @@ import (
 	"sync"
 	"time"
 
-	"swapd/internal/cmdlog"
 	"swapd/internal/ident"
-	"swapd/internal/seal"
-	"swapd/internal/store"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
 )
 
 // The ways in which a change to a client can be refused.

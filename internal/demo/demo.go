@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"swapd/internal/node"
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 // Config is the demo's own flags.
@@ -56,7 +56,7 @@ type demo struct {
 
 	printing sync.Mutex
 	out      io.Writer
-	arrived  wake.Bell
+	arrived  worker.Bell
 }
 
 // Run runs the demo until ctx ends. With no data folder it uses a temporary one.
@@ -87,14 +87,14 @@ func Run(ctx context.Context, config Config, server *node.Config, out io.Writer,
 	defer func() { err = errors.Join(err, n.Close()) }()
 
 	topic, _, _ := strings.Cut(server.Topic[0], "=")
-	d := &demo{node: n, probes: newProbes(server.Brokers[0], topic), data: server.Data, sinkURL: "http://" + sink.Addr().String() + "/events", out: out, arrived: wake.NewBell()}
+	d := &demo{node: n, probes: newProbes(server.Brokers[0], topic), data: server.Data, sinkURL: "http://" + sink.Addr().String() + "/events", out: out, arrived: worker.NewBell()}
 	defer d.probes.close()
 	n.Console.SwapPhone = d.swapPhone
 	work, running := errgroup.WithContext(ctx)
 	work.Go(func() error { return n.Run(running) })
 	work.Go(func() error { return node.Serve(running, sink, d, log) })
 	work.Go(func() error {
-		for wake.Sleep(running, 10*time.Second) {
+		for worker.Sleep(running, 10*time.Second) {
 			broker.ApplyRetention()
 		}
 		return nil

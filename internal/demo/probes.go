@@ -10,7 +10,7 @@ import (
 	"github.com/segmentio/kafka-go"
 
 	"swapd/internal/ident"
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 // The lines are in the range that the United Kingdom keeps for fiction, on the test network 001-01.
@@ -78,7 +78,7 @@ func (p *probes) newPhone(line int) ident.Device {
 
 // run keeps the other lines attaching. It leaves the story's line alone, or it would undo the user's swaps.
 func (p *probes) run(ctx context.Context, rate float64) error {
-	for owed := 0.0; wake.Sleep(ctx, tick); {
+	for owed := 0.0; worker.Sleep(ctx, tick); {
 		var lines []int
 		for owed += rate * tick.Seconds() * (0.5 + rand.Float64()); owed >= 1; owed-- {
 			lines = append(lines, 1+rand.IntN(simulatedLines-1))

@@ -15,9 +15,9 @@ import (
 
 	"swapd/detector"
 	"swapd/internal/ident"
-	"swapd/internal/kyc"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/neighbours/kyc"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 	"swapd/subscriptions"
 )
 
@@ -62,7 +62,7 @@ func (d *demo) play(ctx context.Context, rate float64) error {
 
 func until(ctx context.Context, holds func() bool) error {
 	for !holds() {
-		if !wake.Sleep(ctx, 20*time.Millisecond) {
+		if !worker.Sleep(ctx, 20*time.Millisecond) {
 			return ctx.Err()
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"runtime/metrics"
 	"time"
 
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 // garbageRoom is how much garbage may gather between collections.
@@ -24,7 +24,7 @@ func paceCollector(ctx context.Context) error {
 			debug.SetGCPercent(percent)
 			current = percent
 		}
-		if !wake.Sleep(ctx, time.Second) {
+		if !worker.Sleep(ctx, time.Second) {
 			break
 		}
 	}

@@ -12,10 +12,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"swapd/internal/admin"
-	"swapd/internal/cluster"
-	"swapd/internal/seal"
-	"swapd/internal/store"
+	"swapd/internal/kafka/cluster"
+	"swapd/internal/operate/admin"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
 )
 
 const minKeyLength = 32

@@ -11,11 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"swapd/internal/admin"
-	"swapd/internal/console"
-	"swapd/internal/share"
-	"swapd/internal/store"
-	"swapd/internal/wake"
+	"swapd/internal/operate/admin"
+	"swapd/internal/operate/console"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+	"swapd/internal/worker/shard"
 )
 
 // version is set by the linker in a release.
@@ -117,7 +117,7 @@ func (n *Node) Run(ctx context.Context) error {
 	if n.member != nil {
 		base = append(base, n.member.Run)
 	} else {
-		n.Shares.Set(share.All)
+		n.Shares.Set(shard.All)
 	}
 	return runInLayers(ctx, base, []job{
 		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, paceCollector,
@@ -144,7 +144,7 @@ func (n *Node) afterJoining(run job) job {
 }
 
 func (n *Node) reportReadiness(ctx context.Context) error {
-	for ready := false; wake.Sleep(ctx, time.Second); {
+	for ready := false; worker.Sleep(ctx, time.Second); {
 		stale := n.Fresh()
 		if stale == nil && !ready {
 			n.log.Info("answers are fresh")

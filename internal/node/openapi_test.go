@@ -10,7 +10,7 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/stretchr/testify/require"
 
-	"swapd/internal/store/storetest"
+	"swapd/internal/storage/store/storetest"
 )
 
 func TestTheRoutesAndTheOpenAPIDocumentAgree(t *testing.T) {

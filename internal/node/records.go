@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"swapd/ingest"
-	"swapd/internal/when"
+	"swapd/internal/parse/datetime"
 )
 
 // Records is the flags that say how records are written, for serve and import alike.
@@ -31,11 +31,11 @@ var (
 
 // Dialect returns how the records of a topic are read. With no topic it is for files and HTTP.
 func (r Records) Dialect(topic, format string) (d ingest.Dialect, err error) {
-	d.CountryCode, d.Times.Order = strings.TrimPrefix(r.CountryCode, "+"), when.Order(r.DateOrder)
+	d.CountryCode, d.Times.Order = strings.TrimPrefix(r.CountryCode, "+"), datetime.Order(r.DateOrder)
 	if !countryCode.MatchString(r.CountryCode) {
 		return d, errors.New("--country-code must be 1 to 3 digits, such as 44")
 	}
-	if !slices.Contains([]when.Order{"", when.DayFirst, when.MonthFirst}, d.Times.Order) {
+	if !slices.Contains([]datetime.Order{"", datetime.DayFirst, datetime.MonthFirst}, d.Times.Order) {
 		return d, errors.New("--date-order must be dmy or mdy")
 	}
 	if d.Times.Zone, err = zone(r.TimeZone); err != nil {

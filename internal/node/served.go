@@ -4,7 +4,7 @@ import (
 	"errors"
 	"path/filepath"
 
-	"swapd/internal/store"
+	"swapd/internal/storage/store"
 )
 
 // lastServed holds what a later start, or a command on the stopped folder, must know of how it was served.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"swapd/detector"
-	"swapd/internal/admin"
-	"swapd/internal/store"
+	"swapd/internal/operate/admin"
+	"swapd/internal/storage/store"
 )
 
 // WithStopped opens a data folder that no server is using, and lets use reach it through the same admin

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"swapd/internal/wake"
+	"swapd/internal/worker"
 )
 
 // authorities returns the system's with those of a file, or nil for just the system's.
@@ -40,7 +40,7 @@ type certificate struct {
 	mu      sync.Mutex
 	current *tls.Certificate
 	readAt  time.Time
-	trouble wake.Trouble
+	trouble worker.Trouble
 }
 
 func serverTLS(c *Config, log *slog.Logger) (*tls.Config, error) {

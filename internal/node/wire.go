@@ -14,22 +14,22 @@ import (
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/ingest"
-	"swapd/internal/admin"
-	"swapd/internal/audit"
 	"swapd/internal/auth"
-	"swapd/internal/broker"
 	"swapd/internal/camara"
-	"swapd/internal/cluster"
-	"swapd/internal/cmdlog"
-	"swapd/internal/consent"
-	"swapd/internal/erasure"
 	"swapd/internal/ident"
-	"swapd/internal/kyc"
-	"swapd/internal/metrics"
-	"swapd/internal/seal"
-	"swapd/internal/share"
-	"swapd/internal/sponsor"
-	"swapd/internal/store"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/kafka/cluster"
+	"swapd/internal/neighbours/consent"
+	"swapd/internal/neighbours/kyc"
+	"swapd/internal/neighbours/sponsor"
+	"swapd/internal/operate/admin"
+	"swapd/internal/operate/audit"
+	"swapd/internal/operate/erasure"
+	"swapd/internal/operate/metrics"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker/shard"
 	"swapd/subscriptions"
 )
 
@@ -50,7 +50,7 @@ type parts struct {
 
 func wire(db *store.DB, config *Config, url string, log *slog.Logger) (*parts, error) {
 	p := &parts{config: config, url: url, log: log}
-	p.Service = admin.Service{Version: Version(), Cluster: config.Cluster, Log: cmdlog.New(db), Shares: &share.Held{}}
+	p.Service = admin.Service{Version: Version(), Cluster: config.Cluster, Log: cmdlog.New(db), Shares: &shard.Held{}}
 	p.metrics = metrics.New(&p.Service)
 	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireDelivery, p.wireNeighbours, p.wireAPI} {
 		if err := step(); err != nil {

@@ -20,7 +20,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/stretchr/testify/require"
 
-	"swapd/internal/broker"
+	"swapd/internal/kafka/broker"
 	"swapd/test/rig"
 )
 

@@ -20,7 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"swapd/internal/broker"
+	"swapd/internal/kafka/broker"
 	"swapd/test/rig"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"swapd/internal/seal"
+	"swapd/internal/storage/seal"
 	"swapd/test/rig"
 )
 

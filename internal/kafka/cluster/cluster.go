@@ -1,0 +1,173 @@
+// Package cluster runs swapd on several machines, with Kafka as the engine: one topic carries the command
+// log, another the attaches that nodes take in themselves, and a consumer group shares out the work.
+//
+// Every node applies every command in the same order. A node that cannot be sure of doing so, because it
+// has another key, is too old for a command, or has missed some, stops and says why.
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"swapd/internal/kafka/broker"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/groupcommit"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+	"swapd/internal/worker/shard"
+)
+
+// Config describes a node's place in a cluster.
+type Config struct {
+	Name string
+	Key  seal.Key
+	// Seed is the data key if this node has data from before the cluster, and nil otherwise.
+	Seed *seal.Key
+	// Settings must be the same on every node. With Impose this node's become the cluster's.
+	Settings map[string]string
+	Impose   bool
+	MaxLag   time.Duration
+
+	// ReadThrough returns a moment before which this node has recorded every attach.
+	ReadThrough func() time.Time
+	Client      *broker.Client
+	Shares      *shard.Held
+	Log         *slog.Logger
+}
+
+// CommandTopic returns the name of a cluster's command log.
+func CommandTopic(cluster string) string { return "swapd." + cluster + ".commands" }
+
+// AttachTopic returns the name of the topic for a cluster's own attaches.
+func AttachTopic(cluster string) string { return "swapd." + cluster + ".attaches" }
+
+// Node is this process's part in a cluster.
+type Node struct {
+	config Config
+	db     *store.DB
+	log    *cmdlog.Log
+	join   cmdlog.Op[joining]
+	stamp  stamp
+
+	// origin and sequence number what this process publishes, so that a repeat can be told.
+	origin   string
+	sequence uint64
+
+	mu        sync.Mutex
+	state     membership // As stored.
+	partition broker.Partition
+	caughtUp  time.Time
+	awaited   awaited
+
+	applied worker.Signal
+	syncs   groupcommit.Queue[*error]
+	joined  chan struct{}
+	stopped context.Context //nolint:containedctx // Appends have no context of their own, and must end with Run.
+	stop    context.CancelFunc
+	// returning says that the data belonged to this cluster before this start.
+	returning bool
+}
+
+// Open makes log a shared one.
+func Open(log *cmdlog.Log, config Config) (*Node, error) {
+	n := &Node{config: config, db: log.DB(), log: log, origin: rand.Text(), joined: make(chan struct{})}
+	n.stopped, n.stop = context.WithCancel(context.Background())
+	n.syncs.Commit = n.syncTogether
+	n.join = cmdlog.Define(log, joinCommand, applyJoin)
+	log.Share(n)
+
+	state, _, err := memberships.Read(n.db, onlyKey)
+	n.stamp = stamp{Key: config.Key.Fingerprint()}
+	switch {
+	case err != nil:
+		return nil, err
+	case state.Name == config.Name && state.Stamp.Key != n.stamp.Key:
+		return nil, errOtherKey
+	case state.Name == config.Name:
+		n.state, n.stamp = state, state.Stamp
+		n.returning = true
+		return n, nil
+	case config.Seed != nil:
+		n.stamp.Lineage = config.Seed.Derive("lineage " + config.Name).Fingerprint()
+	}
+	n.state = membership{Cursor: broker.CursorAt(0)}
+	return n, nil
+}
+
+// Run follows the log and takes a share of the work. It returns an error only if this node must stop.
+func (n *Node) Run(ctx context.Context) error {
+	defer n.stop()
+	defer context.AfterFunc(ctx, n.stop)()
+	if err := n.untilDone(ctx, "preparing the cluster's topics", n.prepareTopics); err != nil || ctx.Err() != nil {
+		return err
+	}
+	work, ctx := errgroup.WithContext(ctx)
+	defer context.AfterFunc(ctx, n.stop)()
+	work.Go(func() error { return n.untilDone(ctx, "following the cluster's log", n.follow) })
+	work.Go(func() error {
+		if err := n.untilDone(ctx, "joining the cluster", n.enter); err != nil || ctx.Err() != nil {
+			return err
+		}
+		close(n.joined)
+		n.config.Log.Info("joined the cluster", "name", n.config.Name)
+		return n.untilDone(ctx, "sharing out the work", n.work)
+	})
+	return work.Wait()
+}
+
+// fatal marks an error that trying again cannot cure.
+type fatal struct{ error }
+
+func (f fatal) Unwrap() error { return f.error }
+
+func (n *Node) untilDone(ctx context.Context, job string, try func(context.Context) error) error {
+	var trouble worker.Trouble
+	for {
+		err := try(ctx)
+		if errors.As(err, &fatal{}) {
+			return fmt.Errorf("cluster %s: %w", n.config.Name, err)
+		}
+		if err == nil || ctx.Err() != nil {
+			return nil //nolint:nilerr // An error at a stop is only the stop.
+		}
+		trouble.Report(n.config.Log, job, err)
+		worker.Sleep(ctx, 500*time.Millisecond)
+	}
+}
+
+// Joined is closed once the cluster has accepted this node. Until then it must not ingest.
+func (n *Node) Joined() <-chan struct{} { return n.joined }
+
+func (n *Node) hasJoined() bool {
+	select {
+	case <-n.joined:
+		return true
+	default:
+		return false
+	}
+}
+
+// Fresh returns nil if the log has been read to its end within MaxLag.
+func (n *Node) Fresh() error {
+	switch {
+	case !n.hasJoined() && (n.config.MaxLag > 0 || !n.returning):
+		return errors.New("this node has not joined the cluster yet")
+	case n.config.MaxLag > 0 && n.behind() > n.config.MaxLag:
+		return errors.New("this node is behind on the cluster's log")
+	}
+	return nil
+}
+
+func (n *Node) behind() time.Duration {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return time.Since(n.caughtUp)
+}

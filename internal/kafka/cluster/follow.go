@@ -1,0 +1,149 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"swapd/internal/kafka/broker"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
+)
+
+// envelope is the payload of a record in the command log.
+type envelope struct {
+	Origin   string           `json:"origin"`
+	Sequence uint64           `json:"sequence"`
+	Commands []cmdlog.Command `json:"commands"`
+}
+
+var (
+	errMissed = errors.New("commands that this node has not read are no longer in Kafka, so its data is stale for good: " +
+		"empty its data folder and start it with --bootstrap-from")
+	errRecreated = errors.New("the command topic is not the one that this node was reading: " +
+		"start one node under a new --cluster name, and the others from it with --bootstrap-from")
+)
+
+// follow applies the log until something goes wrong.
+func (n *Node) follow(ctx context.Context) error {
+	topic := CommandTopic(n.config.Name)
+	layout, err := n.config.Client.Layout(ctx, topic)
+	if err != nil || len(layout.Partitions) == 0 {
+		return errors.Join(err, layout.Trouble[topic])
+	}
+	partition, fetcher := layout.Partitions[0], n.config.Client.Fetcher()
+	n.mu.Lock()
+	n.partition = partition
+	state := n.state
+	n.mu.Unlock()
+	n.applied.Broadcast()
+	if state.TopicID != partition.TopicID && state.TopicID != [16]byte{} {
+		return fatal{errRecreated}
+	}
+	wait := 500 * time.Millisecond
+	if n.config.MaxLag > 0 {
+		wait = min(wait, n.config.MaxLag/5)
+	}
+
+	for {
+		asked := time.Now()
+		fetched, err := fetcher.Fetch(ctx, []broker.Want{{Partition: partition, Cursor: state.Cursor}}, wait)
+		if err == nil {
+			err = fetched[0].Err
+		}
+		if errors.Is(err, broker.ErrOutOfRange) {
+			return fatal{errMissed}
+		}
+		if err == nil {
+			state.TopicID = partition.TopicID
+			state, err = n.take(fetcher, fetched[0], state)
+		}
+		if err != nil {
+			return err
+		}
+		n.mu.Lock()
+		if n.state = state; state.Cursor.Offset >= fetched[0].End {
+			n.caughtUp = asked
+		}
+		n.mu.Unlock()
+		n.applied.Broadcast()
+	}
+}
+
+// take applies one fetch in one transaction, and returns the state that it stored with it.
+func (n *Node) take(fetcher *broker.Fetcher, fetched broker.Fetched, state membership) (membership, error) {
+	var envelopes []envelope
+	var stop error
+	before := state
+	err := fetcher.Read(fetched, &state.Cursor, func(record *broker.Record) {
+		e, err := n.unpack(record)
+		switch {
+		case stop != nil:
+		case err == nil:
+			envelopes = append(envelopes, e)
+		case errors.Is(err, errors.ErrUnsupported), record.Err != nil, state.Name == "" && len(envelopes) == 0:
+			stop = fatal{err}
+		default: // A stranger raced the cluster's first node, and has been refused since.
+			n.config.Log.Warn("skipped a record in the cluster's log that is not the cluster's", "offset", record.Offset, "error", err)
+		}
+	})
+	if err = errors.Join(stop, err); err != nil || state.Cursor == before.Cursor {
+		return before, err
+	}
+	state.Name, state.Stamp = n.config.Name, n.stamp
+	err = n.db.Update(func(tx *store.Tx) error {
+		memberships.Put(tx, onlyKey, state)
+		for _, e := range envelopes {
+			if err := n.apply(tx, e); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if errors.Is(err, cmdlog.ErrNewer) || errors.Is(err, store.ErrDamaged) {
+		err = fatal{err}
+	}
+	return state, err
+}
+
+func (n *Node) unpack(record *broker.Record) (e envelope, err error) {
+	if record.Err != nil {
+		return e, record.Err
+	}
+	payload, err := n.Unseal(record.Value)
+	if err != nil {
+		return e, err
+	}
+	if err := json.Unmarshal(payload, &e, json.RejectUnknownMembers(true), jsontext.AllowInvalidUTF8(true)); err != nil {
+		return e, fmt.Errorf("%w: %w", errNewerRecord, err)
+	}
+	return e, nil
+}
+
+// apply skips an envelope that has landed twice. It also skips one that was overtaken, which can only be
+// one that its publisher gave up on.
+func (n *Node) apply(tx *store.Tx, e envelope) error {
+	last := origins.Count(tx, []byte(e.Origin), 0)
+	if int64(e.Sequence) <= last {
+		return nil
+	}
+	origins.Count(tx, []byte(e.Origin), int64(e.Sequence)-last)
+	results := make([]error, len(e.Commands))
+	for i, command := range e.Commands {
+		if results[i] = n.log.Apply(tx, command); cmdlog.Failed(results[i]) {
+			return results[i]
+		}
+	}
+	if e.Origin == n.origin {
+		tx.OnCommit(func() {
+			n.mu.Lock()
+			defer n.mu.Unlock()
+			n.awaited = awaited{e.Sequence, results}
+		})
+	}
+	return nil
+}

@@ -1,0 +1,157 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"swapd/internal/ident"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/worker"
+)
+
+const (
+	// writeTimeout is how long a write waits for Kafka before it is answered with an error.
+	writeTimeout = 5 * time.Second
+	syncTimeout  = 2 * time.Second
+	// ingestTimeout is longer, since this node may have a backlog of attaches to read before the new ones.
+	ingestTimeout = 30 * time.Second
+)
+
+// awaited is the results of the latest envelope of this process that was applied.
+type awaited struct {
+	sequence uint64
+	results  []error
+}
+
+func unavailable(cause error) error { return fmt.Errorf("%w: %w", cmdlog.ErrUnavailable, cause) }
+
+// Publish implements cmdlog.Shared. It is never called concurrently.
+func (n *Node) Publish(commands []cmdlog.Command) (results []error) {
+	for len(commands) > 0 {
+		count, size := 1, len(commands[0].Body)
+		for ; count < len(commands) && size+len(commands[count].Body) < maxPayload-count*64; count++ {
+			size += len(commands[count].Body)
+		}
+		some, err := n.publish(commands[:count])
+		if err != nil {
+			return append(results, slices.Repeat([]error{unavailable(err)}, len(commands))...)
+		}
+		results, commands = append(results, some...), commands[count:]
+	}
+	return results
+}
+
+func (n *Node) publish(commands []cmdlog.Command) (results []error, err error) {
+	ctx, cancel := context.WithTimeout(n.stopped, writeTimeout)
+	defer cancel()
+	if commands[0].Name != joinCommand {
+		if err := n.awaitJoined(ctx); err != nil {
+			return nil, err
+		}
+	}
+	n.sequence++
+	payload, err := json.Marshal(envelope{n.origin, n.sequence, commands}, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return nil, err
+	}
+	if _, err := n.produce(ctx, CommandTopic(n.config.Name), payload); err != nil {
+		return nil, err
+	}
+	err = n.applied.Until(ctx, func() bool {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		results = n.awaited.results
+		return n.awaited.sequence == n.sequence
+	})
+	return results, err
+}
+
+func (n *Node) awaitJoined(ctx context.Context) error {
+	select {
+	case <-n.joined:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// produce tries until ctx ends. That may append the record twice, which is harmless in both topics.
+func (n *Node) produce(ctx context.Context, topic string, payload []byte) (int64, error) {
+	record := n.seal(payload)
+	for {
+		offset, err := n.config.Client.Produce(ctx, topic, 0, record)
+		if err == nil || !worker.Sleep(ctx, 200*time.Millisecond) {
+			return offset, err
+		}
+	}
+}
+
+// PublishAttaches sends attaches to every node, and returns once await says that this one has stored them.
+func (n *Node) PublishAttaches(ctx context.Context, attaches []ident.Attach, await func(context.Context, string, int64) error) error {
+	topic := AttachTopic(n.config.Name)
+	last := int64(-1)
+	for some := range slices.Chunk(attaches, maxPayload/ident.PackedSize) {
+		ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+		err := n.awaitJoined(ctx)
+		if err == nil {
+			last, err = n.produce(ctx, topic, ident.Pack(some))
+		}
+		if cancel(); err != nil {
+			return unavailable(err)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, ingestTimeout)
+	defer cancel()
+	if err := await(ctx, topic, last); err != nil {
+		return unavailable(err)
+	}
+	return nil
+}
+
+// Sync implements cmdlog.Shared. While Kafka is away it follows the stale guard: what this node has is
+// good enough for MaxLag.
+func (n *Node) Sync(context.Context) error {
+	var err error
+	if n.syncs.Submit(&err); err != nil && n.Fresh() != nil {
+		return unavailable(err)
+	}
+	return nil
+}
+
+func (n *Node) syncTogether(results []*error) {
+	ctx, cancel := context.WithTimeout(n.stopped, syncTimeout)
+	defer cancel()
+	err := n.catchUp(ctx)
+	for _, result := range results {
+		*result = err
+	}
+}
+
+// catchUp waits until this node has applied all that the log holds now.
+func (n *Node) catchUp(ctx context.Context) error {
+	var partition broker.Partition
+	err := n.applied.Until(ctx, func() bool {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		partition = n.partition
+		return partition.Topic != ""
+	})
+	if err != nil {
+		return err
+	}
+	end, err := n.config.Client.End(ctx, partition)
+	if err != nil {
+		return err
+	}
+	return n.applied.Until(ctx, func() bool {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		return n.state.Cursor.Offset >= end
+	})
+}

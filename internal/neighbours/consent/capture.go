@@ -1,0 +1,101 @@
+package consent
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"slices"
+	"time"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
+)
+
+const (
+	captureLifetime = 15 * time.Minute
+	// A client may ask one subscriber so many times in so long.
+	maxCaptures   = 5
+	captureWindow = time.Hour
+
+	errTooOften = cmdlog.Refusal("this client has asked for 5 capture URLs for this phone number within an hour")
+	errClosed   = cmdlog.Refusal("the request has been answered or has expired")
+)
+
+// capture is one asking of a subscriber.
+type capture struct {
+	ID       string       `json:"id"`
+	Client   string       `json:"client"`
+	Purpose  string       `json:"purpose"`
+	APIs     []string     `json:"apis"`
+	Callback string       `json:"callback,omitzero"`
+	Asked    ident.Millis `json:"asked"`
+	Answered bool         `json:"answered,omitzero"`
+}
+
+func (c capture) open(now ident.Millis) bool {
+	return !c.Answered && now < c.Asked.Add(captureLifetime)
+}
+
+func (f *file) capture(id string) *capture {
+	if i := slices.IndexFunc(f.Captures, func(c capture) bool { return c.ID == id }); i >= 0 {
+		return &f.Captures[i]
+	}
+	return nil
+}
+
+type requesting struct {
+	Line    ident.Number `json:"line"`
+	Capture capture      `json:"capture"`
+}
+
+// offer returns the URL of a new capture. Its ticket is sealed, since the client may not know the number.
+func (l *Ledger) offer(line ident.Number, c capture) (string, error) {
+	c.ID, c.Asked = rand.Text(), ident.Now()
+	ticket := l.config.Key.Seal(append(line.Key(), c.ID...), nil)
+	return l.config.URL + capturePath + base64.RawURLEncoding.EncodeToString(ticket), l.request(requesting{line, c})
+}
+
+func (l *Ledger) readTicket(ticket string) (line ident.Number, id string, ok bool) {
+	sealed, _ := base64.RawURLEncoding.DecodeString(ticket)
+	plain, err := l.config.Key.Open(sealed, nil)
+	if err != nil {
+		return 0, "", false
+	}
+	return ident.NumberIn(plain), string(plain[8:]), true
+}
+
+func applyRequest(tx *store.Tx, r requesting) error {
+	f, _ := files.Get(tx, r.Line.Key())
+	f.Captures = slices.DeleteFunc(f.Captures, func(c capture) bool { return c.Asked.Add(captureWindow) < r.Capture.Asked })
+	recent := 0
+	for _, c := range f.Captures {
+		if c.Client == r.Capture.Client {
+			recent++
+		}
+	}
+	if recent >= maxCaptures {
+		return errTooOften
+	}
+	f.Captures = append(f.Captures, r.Capture)
+	files.Put(tx, r.Line.Key(), f)
+	return nil
+}
+
+type deciding struct {
+	Line   ident.Number `json:"line"`
+	ID     string       `json:"id"`
+	Status string       `json:"status"`
+	At     ident.Millis `json:"at"`
+}
+
+func (l *Ledger) applyDecision(tx *store.Tx, d deciding) error {
+	f, _ := files.Get(tx, d.Line.Key())
+	c := f.capture(d.ID)
+	if c == nil || !c.open(d.At) {
+		return errClosed
+	}
+	c.Answered = true
+	l.enter(tx, &f, Record{Line: d.Line, Client: c.Client, Purpose: c.Purpose, APIs: c.APIs, Status: d.Status}, d.At)
+	files.Put(tx, d.Line.Key(), f)
+	return nil
+}

@@ -1,0 +1,171 @@
+// Package consent keeps what subscribers have allowed, enforces it on tokens and subscriptions, and serves
+// CAMARA's Consent Info API and the page on which a subscriber decides.
+package consent
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"swapd/internal/auth"
+	"swapd/internal/camara"
+	"swapd/internal/ident"
+	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/seal"
+	"swapd/internal/storage/store"
+)
+
+// The states of a record.
+const (
+	granted  = "granted"
+	denied   = "denied"
+	objected = "objected"
+	pending  = "pending" // As if there were no record.
+)
+
+// ownAPI needs no consent, or a client could not even ask whether it has any.
+const ownAPI = "consent-info"
+
+// Record is a subscriber's decision about one client and purpose.
+type Record struct {
+	Line    ident.Number `json:"phoneNumber"`
+	Client  string       `json:"clientId"`
+	Purpose string       `json:"purpose"`
+	// APIs are those that it is about. With none it is about all.
+	APIs    []string     `json:"apis,omitzero"`
+	Status  string       `json:"status"`
+	Expires ident.Millis `json:"expirationDate,omitzero"`
+}
+
+func (r Record) refuses() bool { return r.Status == denied || r.Status == objected }
+
+const (
+	// files is keyed by number, and erasedStops by a keyed hash of it.
+	files       = store.Table[file]("consents")
+	erasedStops = store.Table[ident.Millis]("consents-erased-stops")
+)
+
+// file is all that is kept about one line.
+type file struct {
+	Records []Record `json:"records,omitzero"` // Oldest first, and each with one API at most.
+	// Stops has, by client, up to when its tokens are void. The empty name stands for every client.
+	Stops    map[string]ident.Millis `json:"stops,omitzero"`
+	Captures []capture               `json:"captures,omitzero"`
+}
+
+// Config is what consent needs from elsewhere.
+type Config struct {
+	// URL is the service's public address.
+	URL string
+	// SubscriberHeader names the header in which a proxy in TrustedProxies says whose browser it is. With
+	// none, no capture URL is offered.
+	SubscriberHeader string
+	TrustedProxies   []netip.Prefix
+
+	Clients  *auth.Registry
+	Coverage camara.Coverage
+	Key      seal.Key
+	// Known reports whether the operator knows a line.
+	Known func(ident.Number) bool
+	// EndSubscriptions ends a client's subscriptions on a line, or with no client all that rest on the
+	// subscriber's tokens, as a part of applying a command.
+	EndSubscriptions func(tx *store.Tx, client string, line ident.Number, now ident.Millis)
+}
+
+// Ledger holds all consents.
+type Ledger struct {
+	config  Config
+	log     *cmdlog.Log
+	set     cmdlog.Op[setting]
+	request cmdlog.Op[requesting]
+	decide  cmdlog.Op[deciding]
+}
+
+type setting struct {
+	Records []Record     `json:"records"`
+	At      ident.Millis `json:"at"`
+}
+
+// New defines the commands of consent on log.
+func New(log *cmdlog.Log, config Config) *Ledger {
+	l := &Ledger{config: config, log: log}
+	l.request = cmdlog.Define(log, "consent.request/1", applyRequest)
+	l.decide = cmdlog.Define(log, "consent.decide/1", l.applyDecision)
+	l.set = cmdlog.Define(log, "consent.set/1", func(tx *store.Tx, c setting) error {
+		for _, r := range c.Records {
+			f, _ := files.Get(tx, r.Line.Key())
+			l.enter(tx, &f, r, c.At)
+			files.Put(tx, r.Line.Key(), f)
+		}
+		return nil
+	})
+	return l
+}
+
+// Set stores records. A refusal stops the client's tokens for the line, and ends its subscriptions on it.
+func (l *Ledger) Set(records []Record) error {
+	for _, r := range records {
+		if err := r.check(); err != nil {
+			return err
+		}
+	}
+	for some := range slices.Chunk(records, 300) {
+		if err := l.set(setting{some, ident.Now()}); err != nil {
+			return err
+		}
+	}
+	time.Sleep(time.Millisecond) // A stop covers its whole millisecond, and must not void a token issued after this returns.
+	return nil
+}
+
+func (l *Ledger) enter(tx *store.Tx, f *file, r Record, now ident.Millis) {
+	entries := []Record{r}
+	for i, api := range r.APIs {
+		entries = append(entries[:i], Record{r.Line, r.Client, r.Purpose, []string{api}, r.Status, r.Expires})
+	}
+	for _, entry := range entries {
+		var repeated, overrules bool
+		f.Records = append(slices.DeleteFunc(f.Records, func(old Record) bool {
+			replaced := old.Client == r.Client && old.Purpose == r.Purpose && (entry.APIs == nil || slices.Equal(old.APIs, entry.APIs))
+			repeated = repeated || replaced && old.refuses() && slices.Equal(old.APIs, entry.APIs)
+			overrules = overrules || replaced && !old.refuses()
+			return replaced
+		}), entry)
+		if r.refuses() && (!repeated || overrules) {
+			f.stop(r.Client, now)
+			l.config.EndSubscriptions(tx, r.Client, r.Line, now)
+		}
+	}
+}
+
+func (f *file) stop(client string, now ident.Millis) {
+	if f.Stops == nil {
+		f.Stops = map[string]ident.Millis{}
+	}
+	f.Stops[client] = now
+}
+
+// HolderLeft voids all that a number's previous holder allowed, as a part of applying a command.
+func (l *Ledger) HolderLeft(tx *store.Tx, line ident.Number, now ident.Millis) {
+	old, _ := files.Get(tx, line.Key())
+	for _, r := range old.Records {
+		l.config.EndSubscriptions(tx, r.Client, line, now)
+	}
+	l.config.EndSubscriptions(tx, "", line, now)
+	var f file
+	f.stop("", now)
+	files.Put(tx, line.Key(), f)
+}
+
+// Erase removes a line's records, as a part of applying a command. Tokens that were stopped stay so.
+func (l *Ledger) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
+	if f, _ := files.Get(tx, line.Key()); len(f.Stops) > 0 {
+		erasedStops.Put(tx, l.hidden(line), now)
+	}
+	files.Delete(tx, line.Key())
+}
+
+func (l *Ledger) hidden(line ident.Number) []byte {
+	hash := l.config.Key.Derive("erased " + line.String())
+	return hash[:16]
+}

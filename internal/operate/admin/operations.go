@@ -1,0 +1,138 @@
+package admin
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"swapd/delivery"
+	"swapd/ingest"
+	"swapd/internal/auth"
+	"swapd/internal/ident"
+	"swapd/internal/neighbours/consent"
+	"swapd/internal/neighbours/kyc"
+	"swapd/internal/neighbours/sponsor"
+	"swapd/internal/operate/audit"
+)
+
+// Operation is a POST under /admin/v1/, with the types of its JSON request and response. The server and
+// the client are both derived from it.
+type Operation[Request, Response any] string
+
+// The operations.
+const (
+	GetStatus      = Operation[None, Status]("status")
+	GetLine        = Operation[ForLine, Line]("line")
+	EraseLine      = Operation[ForLine, None]("erase")
+	ListRejects    = Operation[None, []ingest.Reject]("rejects")
+	AcceptGaps     = Operation[None, []ingest.Gap]("accept-gap")
+	ListDeliveries = Operation[DeliveryQuery, []delivery.Delivery]("deliveries")
+	Replay         = Operation[delivery.Filter, Replayed]("replay")
+	AddClient      = Operation[auth.Settings, auth.Credentials]("clients/add")
+	UpdateClient   = Operation[auth.Settings, auth.Settings]("clients/update")
+	RotateClient   = Operation[ForClient, auth.Credentials]("clients/rotate")
+	RemoveClient   = Operation[ForClient, None]("clients/remove")
+	ListClients    = Operation[None, []auth.Settings]("clients")
+	MintToken      = Operation[TokenRequest, string]("token")
+	PutSubscribers = Operation[[]kyc.Subscriber, None]("subscribers")
+	SetConsents    = Operation[[]consent.Record, None]("consents")
+	AddCampaign    = Operation[sponsor.Terms, None]("campaigns")
+	// ConsoleLink returns the path and query of a link that signs in to the console.
+	ConsoleLink = Operation[None, string]("console-link")
+)
+
+// None is an empty request or response.
+type None struct{}
+
+// ForLine names a line.
+type ForLine struct {
+	Number ident.Number `json:"phoneNumber"`
+}
+
+// ForClient names a client.
+type ForClient struct {
+	Name string `json:"client_id"`
+	// Webhook asks a rotation to change the webhook secret too.
+	Webhook bool `json:"webhook,omitzero"`
+}
+
+// DeliveryQuery chooses the deliveries to show.
+type DeliveryQuery struct {
+	delivery.Filter
+	Dead  bool `json:"dead,omitzero"`
+	Limit int  `json:"limit"`
+}
+
+// MaxDeliveries bounds a DeliveryQuery's limit.
+const MaxDeliveries = 10_000
+
+// Replayed counts the dead letters that were queued again.
+type Replayed struct {
+	Count int `json:"replayed"`
+}
+
+// TokenRequest asks for an access token.
+type TokenRequest struct {
+	Client string       `json:"client_id"`
+	Scope  string       `json:"scope,omitzero"`
+	Line   ident.Number `json:"phoneNumber,omitzero"`
+	Millis int64        `json:"lifetimeMillis"`
+}
+
+func (s *Service) operations(mux *http.ServeMux) {
+	GetStatus.Serve(mux, func(context.Context, None) (Status, error) { return s.Status() })
+	GetLine.Serve(mux, func(ctx context.Context, r ForLine) (Line, error) {
+		if r.Number == 0 {
+			return Line{}, errNoNumber
+		}
+		return s.Line(ctx, r.Number)
+	})
+	EraseLine.Serve(mux, func(_ context.Context, r ForLine) (None, error) {
+		if r.Number == 0 {
+			return None{}, errNoNumber
+		}
+		s.Audit.Record(audit.Entry{Operation: "admin erase", Line: r.Number})
+		return None{}, s.Eraser.Erase(r.Number)
+	})
+	ListRejects.Serve(mux, func(context.Context, None) ([]ingest.Reject, error) { return ingest.Rejects(s.Log.DB()) })
+	AcceptGaps.Serve(mux, func(context.Context, None) ([]ingest.Gap, error) { return s.Feed.AcceptGaps() })
+	ListDeliveries.Serve(mux, func(ctx context.Context, q DeliveryQuery) ([]delivery.Delivery, error) {
+		s.sync(ctx)
+		return s.Outbox.Deliveries(q.Filter, q.Dead, max(1, min(q.Limit, MaxDeliveries)))
+	})
+	Replay.Serve(mux, func(ctx context.Context, f delivery.Filter) (r Replayed, err error) {
+		s.sync(ctx)
+		r.Count, err = s.Outbox.Replay(f)
+		return r, err
+	})
+	PutSubscribers.Serve(mux, func(_ context.Context, all []kyc.Subscriber) (None, error) { return None{}, s.Subscribers.Put(all) })
+	SetConsents.Serve(mux, func(_ context.Context, all []consent.Record) (None, error) { return None{}, s.Consents.Set(all) })
+	AddCampaign.Serve(mux, func(_ context.Context, t sponsor.Terms) (None, error) { return None{}, s.Sponsor.Add(t) })
+	s.clientOperations(mux)
+}
+
+func (s *Service) clientOperations(mux *http.ServeMux) {
+	AddClient.Serve(mux, func(_ context.Context, c auth.Settings) (auth.Credentials, error) { return s.Clients.Add(c) })
+	UpdateClient.Serve(mux, func(ctx context.Context, c auth.Settings) (auth.Settings, error) {
+		if err := s.Log.Sync(ctx); err != nil {
+			return c, err
+		}
+		return s.Clients.Update(c)
+	})
+	RotateClient.Serve(mux, func(_ context.Context, c ForClient) (auth.Credentials, error) {
+		return s.Clients.Rotate(c.Name, c.Webhook)
+	})
+	RemoveClient.Serve(mux, func(_ context.Context, c ForClient) (None, error) { return None{}, s.Clients.Remove(c.Name) })
+	ListClients.Serve(mux, func(ctx context.Context, _ None) ([]auth.Settings, error) {
+		s.sync(ctx)
+		return s.Clients.List(), nil
+	})
+	MintToken.Serve(mux, func(ctx context.Context, r TokenRequest) (string, error) {
+		if s.Issuer == nil {
+			return "", fmt.Errorf("%w: with --issuer, tokens come from the operator's own server", errRequest)
+		}
+		s.sync(ctx)
+		return s.Issuer.Mint(r.Client, r.Scope, r.Line, time.Duration(r.Millis)*time.Millisecond)
+	})
+}

@@ -1,0 +1,165 @@
+// Package audit writes who asked what about which line, as JSON Lines, without holding up requests.
+//
+// The file has no phone numbers, only keyed hashes. An entry that cannot be written is counted, and the
+// count is written as soon as anything can be.
+package audit
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/seal"
+	"swapd/internal/worker"
+)
+
+const (
+	// maxWaiting is some seconds of requests at full speed.
+	maxWaiting = 200_000
+	// gather lets entries collect, so that a busy server does not sync the file for each.
+	gather = 100 * time.Millisecond
+)
+
+// Entry is one request.
+type Entry struct {
+	Time      ident.Millis `json:"time"`
+	Client    string       `json:"client,omitzero"`
+	Operation string       `json:"operation"`
+	Line      ident.Number `json:"-"`
+	LineHash  string       `json:"line,omitzero"` // Filled in from Line.
+	Purpose   string       `json:"purpose,omitzero"`
+	Status    int          `json:"status,omitzero"`
+	// Outcome is the answer, or the code of the error.
+	Outcome    string `json:"outcome,omitzero"`
+	Correlator string `json:"correlator,omitzero"`
+	// Dropped is set on an entry that stands for so many that were lost.
+	Dropped uint64 `json:"dropped,omitzero"`
+}
+
+// Log is an audit log. With no path it records nothing, and still hashes.
+type Log struct {
+	path string
+	key  seal.Key
+	bell worker.Bell
+
+	mu      sync.Mutex
+	waiting []Entry
+	untold  uint64 // Dropped, and not yet said so in the file.
+	dropped atomic.Uint64
+}
+
+// Open checks that the file can be written.
+func Open(path string, key seal.Key) (*Log, error) {
+	l := &Log{path: path, key: key.Derive("audit"), bell: worker.NewBell()}
+	if path == "" {
+		return l, nil
+	}
+	if err := l.append(nil); err != nil {
+		return nil, fmt.Errorf("--audit-log: %w", err)
+	}
+	return l, nil
+}
+
+// Hash returns what stands for a number in the file.
+func (l *Log) Hash(number ident.Number) string {
+	hash := l.key.Derive(number.String())
+	return hex.EncodeToString(hash[:16])
+}
+
+// Dropped counts the entries that were lost since Open.
+func (l *Log) Dropped() uint64 { return l.dropped.Load() }
+
+// Record never waits for the disk.
+func (l *Log) Record(e Entry) {
+	if l.path == "" {
+		return
+	}
+	e.Time = ident.Now()
+	l.mu.Lock()
+	if len(l.waiting) < maxWaiting {
+		l.waiting = append(l.waiting, e)
+	} else {
+		l.untold++
+		l.dropped.Add(1)
+	}
+	l.mu.Unlock()
+	l.bell.Ring()
+}
+
+// Run writes entries until ctx ends, and then those that are left.
+func (l *Log) Run(ctx context.Context, log *slog.Logger) error {
+	worker.Work(ctx, log, "writing the audit log", l.bell, func(ctx context.Context) (time.Duration, error) {
+		err := l.flush(log)
+		worker.Sleep(ctx, gather)
+		return worker.Never, err
+	})
+	if err := l.flush(log); err != nil {
+		return fmt.Errorf("the audit log lacks its last %d entries: %w", len(l.waiting), err)
+	}
+	return nil
+}
+
+func (l *Log) flush(log *slog.Logger) error {
+	l.mu.Lock()
+	entries, untold := slices.Clip(l.waiting), l.untold
+	l.mu.Unlock()
+	written := len(entries)
+	if untold > 0 {
+		log.Error("the audit log could not keep up", "dropped", untold)
+		entries = append(entries, Entry{Time: ident.Now(), Operation: "audit.dropped", Dropped: untold})
+	}
+	if len(entries) == 0 {
+		return nil
+	}
+	var lines []byte
+	for _, e := range entries {
+		if e.Line != 0 {
+			e.LineHash = l.Hash(e.Line)
+		}
+		line, err := json.Marshal(e, jsontext.AllowInvalidUTF8(true))
+		if err != nil {
+			return err
+		}
+		lines = append(append(lines, line...), '\n')
+	}
+	if err := l.append(lines); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.waiting, l.untold = append([]Entry(nil), l.waiting[written:]...), l.untold-untold
+	return nil
+}
+
+// append opens the file each time, so that it can be rotated by renaming it.
+func (l *Log) append(lines []byte) error {
+	f, err := os.OpenFile(l.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	if err != nil {
+		return err
+	}
+	info, err := f.Stat()
+	if err != nil {
+		return errors.Join(err, f.Close())
+	}
+	_, err = f.Write(lines)
+	if info.Mode().IsRegular() {
+		if err == nil {
+			err = f.Sync()
+		}
+		if err != nil {
+			_ = f.Truncate(info.Size()) // Half a line would spoil the next one too.
+		}
+	}
+	return errors.Join(err, f.Close())
+}

@@ -1,0 +1,110 @@
+// Package metrics shows a node's figures to Prometheus. No label holds anything that a client or a feed chose.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"swapd/internal/operate/admin"
+)
+
+// Metrics collects a node's figures.
+type Metrics struct {
+	service  *admin.Service
+	requests *prometheus.HistogramVec
+	byLabels sync.Map // Of requestLabels to prometheus.Observer; the vector's own look-up allocates.
+}
+
+type requestLabels struct {
+	route  string
+	status int
+}
+
+// New returns the metrics of a service, which may be filled in later.
+func New(service *admin.Service) *Metrics {
+	return &Metrics{service: service, requests: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name: "swapd_api_request_duration_seconds", Help: "Time to answer a request of the public API.",
+		Buckets: []float64{.0001, .00025, .001, .0025, .01, .025, .1, .25, 1, 5},
+	}, []string{"route", "status"})}
+}
+
+// Observe counts a request.
+func (m *Metrics) Observe(route string, status int, took time.Duration) {
+	cached, _ := m.byLabels.Load(requestLabels{route, status})
+	observer, ok := cached.(prometheus.Observer)
+	if !ok {
+		observer = m.requests.WithLabelValues(route, strconv.Itoa(status))
+		m.byLabels.Store(requestLabels{route, status}, observer)
+	}
+	observer.Observe(took.Seconds())
+}
+
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(m.requests, m, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{})
+}
+
+// Describe declares nothing, which lets Collect name its metrics where it reads them.
+func (m *Metrics) Describe(chan<- *prometheus.Desc) {}
+
+// Collect reads the node's state.
+func (m *Metrics) Collect(out chan<- prometheus.Metric) {
+	emitter := func(kind prometheus.ValueType) func(name, help string, value float64, labels ...string) {
+		return func(name, help string, value float64, labels ...string) {
+			fixed := prometheus.Labels{}
+			for i := 0; i < len(labels); i += 2 {
+				fixed[labels[i]] = labels[i+1]
+			}
+			out <- prometheus.MustNewConstMetric(prometheus.NewDesc("swapd_"+name, help, nil, fixed), kind, value)
+		}
+	}
+	gauge, counter := emitter(prometheus.GaugeValue), emitter(prometheus.CounterValue)
+	s, err := m.service.Status()
+	if err != nil {
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+		return
+	}
+	ready := 0.0
+	if s.Ready {
+		ready = 1
+	}
+	gauge("build_info", "Always 1.", 1, "version", s.Version)
+	gauge("ready", "1 while answers are fresh.", ready)
+	gauge("lines", "Lines known.", float64(s.Lines))
+	gauge("store_bytes", "Size of the data file.", float64(s.FileBytes))
+	gauge("feed_gaps", "Gaps that the operator has not accepted.", float64(len(s.Gaps)))
+	for _, p := range s.Partitions {
+		labels := []string{"topic", p.Topic, "partition", strconv.Itoa(int(p.Partition))}
+		gauge("feed_lag_records", "Records published and not yet stored.", float64(p.Lag), labels...)
+		if p.ReadThrough != 0 {
+			gauge("feed_lag_seconds", "Time since the partition was last read to its end.", max(0, time.Since(p.ReadThrough.Time()).Seconds()), labels...)
+		}
+	}
+
+	counts := m.service.Intake.Tally.Counts()
+	counter("attaches_total", "Attaches stored.", float64(counts.Accepted))
+	counter("attaches_skipped_total", "Records that were well-formed and held no attach.", float64(counts.Skipped))
+	counter("attaches_retimed_total", "Attaches whose time could not be right, and was replaced.", float64(counts.Retimed))
+	for cause, n := range counts.Rejected {
+		counter("rejects_total", "Records rejected.", float64(n), "cause", string(cause))
+	}
+	counter("swaps_total", "Swaps detected.", float64(s.DeviceSwaps), "kind", "device")
+	counter("swaps_total", "Swaps detected.", float64(s.SIMSwaps), "kind", "sim")
+
+	gauge("subscriptions", "Active subscriptions.", float64(s.Subscriptions))
+	gauge("shares", "Shares of the delivery work that this node holds, of 64.", float64(s.Shares))
+	gauge("outbox_pending", "Events waiting for delivery.", float64(s.Pending))
+	gauge("outbox_oldest_seconds", "Age of the oldest waiting event.", float64(s.OldestPending))
+	gauge("outbox_dead_letters", "Events that were given up.", float64(s.Dead))
+	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Delivered), "result", "success")
+	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Failed), "result", "failure")
+	counter("audit_dropped_total", "Audit entries that could not be written.", float64(m.service.Audit.Dropped()))
+}
