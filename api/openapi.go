@@ -10,10 +10,10 @@ import (
 	"swapd/internal/camara"
 )
 
-// written describes each route once. The document that is served has the aliases too.
+// baseDocument describes each route once. The document that is served has the aliases too.
 //
 //go:embed openapi.yaml
-var written string
+var baseDocument string
 
 var (
 	pathItem    = regexp.MustCompile(`(?m)^  (/\S+):\n((?:    .*\n)+)`)
@@ -24,7 +24,7 @@ var (
 var fullDocument = sync.OnceValue(func() []byte {
 	var more strings.Builder
 	for _, a := range aliases {
-		for _, item := range pathItem.FindAllStringSubmatch(written, -1) {
+		for _, item := range pathItem.FindAllStringSubmatch(baseDocument, -1) {
 			path, ok := a.rewrite(item[1])
 			if !ok {
 				continue
@@ -40,7 +40,7 @@ var fullDocument = sync.OnceValue(func() []byte {
 			more.WriteString("  " + strings.Replace(path, ":org", "{org}", 1) + ":\n" + body)
 		}
 	}
-	return []byte(strings.Replace(written, "\ncomponents:\n", more.String()+"\ncomponents:\n", 1))
+	return []byte(strings.Replace(baseDocument, "\ncomponents:\n", more.String()+"\ncomponents:\n", 1))
 })
 
 func (s *Server) document(c *camara.Call) error {

@@ -108,7 +108,7 @@ func (a subscriptionAPI) create(c *camara.Call) error {
 		return cmp.Or(a.Subscriptions.Delete(sub), err)
 	}
 	c.Response().Header().Set("Location", a.URL+c.Request().URL.Path+"/"+sub.ID.String())
-	return camara.Respond(c, http.StatusCreated, present(c, &sub))
+	return camara.Respond(c, http.StatusCreated, toResponse(c, &sub))
 }
 
 func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms subscriptions.Terms, err error) {
@@ -140,7 +140,8 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 	headers := map[string]string{}
 	maps.Copy(headers, r.ProtocolSettings.Headers)
 	if credential := r.SinkCredential; credential != nil {
-		headers["Authorization"], terms.TokenExpires = "Bearer "+credential.Token, credential.Expires.Millis
+		headers["Authorization"] = "Bearer " + credential.Token
+		terms.TokenExpires = credential.Expires.Millis
 	}
 	if terms.Sink, err = a.Sinks.New(c.Request().Context(), *r.Sink, headers); errors.Is(err, delivery.ErrSink) {
 		err = badRequest("INVALID_SINK", err.Error())

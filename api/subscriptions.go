@@ -11,6 +11,7 @@ import (
 
 	"swapd/detector"
 	"swapd/internal/camara"
+	"swapd/internal/camara/httpjson"
 	"swapd/internal/ident"
 	"swapd/subscriptions"
 )
@@ -34,7 +35,8 @@ func (s *Server) subscriptionRoutes() (routes []camara.Route) {
 	for kind, version := range []string{detector.Device: "v0.1", detector.SIM: "v0.3"} {
 		name := subscriptions.API(detector.Kind(kind))
 		a := subscriptionAPI{&s.config, detector.Kind(kind), "/" + name + "/" + version}
-		all, one := a.root+"/subscriptions", a.root+"/subscriptions/:subscriptionId"
+		all := a.root + "/subscriptions"
+		one := a.root + "/subscriptions/:subscriptionId"
 		routes = append(routes,
 			camara.Route{Method: http.MethodPost, Path: all, Scope: name + ":" + subscriptions.SwappedType(a.kind) + ":create", Handle: a.create},
 			camara.Route{Method: http.MethodGet, Path: all, Scope: name + ":read", Handle: a.list},
@@ -63,12 +65,13 @@ type subscription struct {
 	Status    string       `json:"status"`
 }
 
-func present(c *camara.Call, sub *subscriptions.Subscription) subscription {
+func toResponse(c *camara.Call, sub *subscriptions.Subscription) subscription {
 	out := subscription{
 		ID: sub.ID, Protocol: "HTTP", Sink: sub.Sink.URL, Types: [1]string{subscriptions.SwappedType(sub.Kind)},
 		StartsAt: sub.Started, ExpiresAt: sub.Expires, Status: "EXPIRED",
 	}
-	out.Config.ExpireTime, out.Config.MaxEvents = sub.Expires, sub.MaxEvents
+	out.Config.ExpireTime = sub.Expires
+	out.Config.MaxEvents = sub.MaxEvents
 	if !sub.Anonymous && c.Grant.Line == 0 {
 		out.Config.Detail.PhoneNumber = sub.Line
 	}
@@ -82,7 +85,7 @@ func (a subscriptionAPI) viewer(c *camara.Call) subscriptions.Viewer {
 	return subscriptions.Viewer{Client: c.Grant.Client, Kind: a.kind, Line: c.Grant.Line}
 }
 
-func (a subscriptionAPI) named(c *camara.Call) (subscriptions.Subscription, error) {
+func (a subscriptionAPI) subscriptionInPath(c *camara.Call) (subscriptions.Subscription, error) {
 	sub, err := a.Subscriptions.Get(c.Request().Context(), a.viewer(c), c.Param("subscriptionId"))
 	if errors.Is(err, subscriptions.ErrNotFound) {
 		return sub, camara.NotFound(err.Error())
@@ -92,15 +95,15 @@ func (a subscriptionAPI) named(c *camara.Call) (subscriptions.Subscription, erro
 }
 
 func (a subscriptionAPI) get(c *camara.Call) error {
-	sub, err := a.named(c)
+	sub, err := a.subscriptionInPath(c)
 	if err != nil {
 		return err
 	}
-	return camara.Respond(c, http.StatusOK, present(c, &sub))
+	return camara.Respond(c, http.StatusOK, toResponse(c, &sub))
 }
 
 func (a subscriptionAPI) delete(c *camara.Call) error {
-	sub, err := a.named(c)
+	sub, err := a.subscriptionInPath(c)
 	if err == nil {
 		err = a.Subscriptions.Delete(sub)
 	}
@@ -127,10 +130,12 @@ func (a subscriptionAPI) list(c *camara.Call) error {
 		return err
 	}
 
-	w, chunk, count := c.Response(), []byte("["), 0
+	w := c.Response()
+	chunk := []byte("[")
+	count := 0
 	w.Header().Set("Content-Type", "application/json")
 	for sub, err := range a.Subscriptions.List(c.Request().Context(), viewer, skip) {
-		item, encodeErr := camara.Encode(present(c, &sub))
+		item, encodeErr := httpjson.Encode(toResponse(c, &sub))
 		if err = errors.Join(err, encodeErr); err != nil && w.Committed {
 			panic(http.ErrAbortHandler) // A list that ended early must not pass for whole.
 		} else if err != nil {
@@ -139,7 +144,8 @@ func (a subscriptionAPI) list(c *camara.Call) error {
 		if count > 0 {
 			chunk = append(chunk, ',')
 		}
-		if chunk, count = append(chunk, item...), count+1; count == limit {
+		chunk, count = append(chunk, item...), count+1
+		if count == limit {
 			break
 		}
 		if len(chunk) >= listChunk {

@@ -36,15 +36,16 @@ type swapQueries struct {
 	kind detector.Kind
 }
 
-// finding is what is known of the line in a request.
-type finding struct {
+// lookup is what is known of the line in a request.
+type lookup struct {
 	detector.Change
 	known bool
-	// doubt is set if unread records could change the answer, or if the number is nobody's.
-	doubt error
+	// refusal, if set, is the answer unless a swap is known: the feed is stale, or the number is not the
+	// operator's.
+	refusal error
 }
 
-func (q swapQueries) find(c *camara.Call, phoneNumber *string) (f finding, err error) {
+func (q swapQueries) lookUp(c *camara.Call, phoneNumber *string) (f lookup, err error) {
 	line, err := c.Subject(phoneNumber)
 	if err == nil {
 		err = q.Coverage.Excludes(line)
@@ -52,11 +53,13 @@ func (q swapQueries) find(c *camara.Call, phoneNumber *string) (f finding, err e
 	if err != nil {
 		return f, err
 	}
-	// Freshness is read first: what is fresh then is still in the table afterwards.
+	// Check freshness before reading the line. In the other order, the feed could catch up in between, and a
+	// stale line would pass for fresh.
 	stale := q.Fresh()
 	f.Change, f.known = q.Lines.Latest(line, q.kind)
-	if f.doubt = q.Coverage.Foreign(line, f.known); stale != nil {
-		f.doubt = errStale
+	f.refusal = q.Coverage.Foreign(line, f.known)
+	if stale != nil {
+		f.refusal = errStale
 	}
 	return f, nil
 }
@@ -84,14 +87,14 @@ func (q swapQueries) check(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	switch f, err := q.find(c, request.PhoneNumber); {
+	switch f, err := q.lookUp(c, request.PhoneNumber); {
 	case err != nil:
 		return err
 	case f.Swapped && f.At >= ident.Now().Add(-maxAge):
 		c.Outcome = "swapped"
 		return camara.RespondRaw(c, http.StatusOK, swappedBody)
-	case f.doubt != nil:
-		return f.doubt
+	case f.refusal != nil:
+		return f.refusal
 	case f.At == 0:
 		return q.noData()
 	}
@@ -135,15 +138,15 @@ func (q swapQueries) retrieveDate(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	f, err := q.find(c, request.PhoneNumber)
+	f, err := q.lookUp(c, request.PhoneNumber)
 	age := max(0, ident.Now().Sub(f.At))
 	var answer deviceDate
 	c.Outcome = "no date"
 	switch {
 	case err != nil:
 		return err
-	case f.doubt != nil:
-		return f.doubt
+	case f.refusal != nil:
+		return f.refusal
 	case f.At == 0 && (q.kind == detector.Device || !f.known):
 		return q.noData()
 	case f.At == 0: // SIM Swap has null for a line without a SIM.

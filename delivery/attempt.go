@@ -26,12 +26,12 @@ const (
 	maxErrorText = 200
 )
 
-// attempt posts a letter once, and says what that means for it.
-func (o *Outbox) attempt(ctx context.Context, number uint64, l *letter) attempted {
-	status, retryAfter, err := o.post(ctx, l)
+// attempt posts an entry once, and returns the outcome.
+func (o *Outbox) attempt(ctx context.Context, number uint64, e *entry) attemptResult {
+	status, retryAfter, err := o.post(ctx, e)
 	now := ident.Now()
-	result := attempted{Number: number, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
-	deadline := l.Queued.Add(o.config.RetryFor)
+	result := attemptResult{Number: number, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
+	deadline := e.Queued.Add(o.config.RetryFor)
 	switch {
 	case status/100 == 2:
 		result.Outcome = success
@@ -43,14 +43,14 @@ func (o *Outbox) attempt(ctx context.Context, number uint64, l *letter) attempte
 		result.Outcome = giveUp
 	default:
 		result.Outcome, result.Held = retry, retryAfter > 0
-		result.Due = max(min(now.Add(delay(o.config.RetryInitial, l.Attempts)), deadline), now.Add(retryAfter), l.Due+1)
+		result.Due = max(min(now.Add(delay(o.config.RetryInitial, e.Attempts)), deadline), now.Add(retryAfter), e.Due+1)
 	}
 	o.failures.Add(1)
 	return result
 }
 
-// delay is the jittered wait after a failure that follows so many earlier ones. The library keeps its
-// state in memory, so it is wound forward from the stored count.
+// delay returns the jittered wait after a failure, given the number of earlier failures. The backoff library keeps
+// its state in memory, so it is stepped forward to the stored count.
 func delay(initial time.Duration, earlier int) time.Duration {
 	b := backoff.NewExponentialBackOff(
 		backoff.WithInitialInterval(initial), backoff.WithMultiplier(2), backoff.WithRandomizationFactor(0.25),
@@ -62,26 +62,26 @@ func delay(initial time.Duration, earlier int) time.Duration {
 	return b.NextBackOff()
 }
 
-func (o *Outbox) post(ctx context.Context, l *letter) (status int, retryAfter time.Duration, err error) {
+func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.config.Timeout)
 	defer cancel()
-	route := o.guarded
-	if l.Sink.Own {
-		route = o.own
+	client := o.guarded
+	if e.Sink.Own {
+		client = o.own
 	}
-	request, err := route.request(ctx, l.Sink, l.Body)
+	request, err := client.request(ctx, e.Sink, e.Body)
 	if err != nil {
 		return 0, 0, err
 	}
 	now := strconv.FormatInt(time.Now().Unix(), 10)
-	request.Header["Content-Type"] = []string{l.ContentType}
+	request.Header["Content-Type"] = []string{e.ContentType}
 	request.Header["User-Agent"] = []string{"swapd"}
-	request.Header["X-Correlator"] = []string{l.ID}
-	request.Header["Webhook-Id"] = []string{l.ID}
+	request.Header["X-Correlator"] = []string{e.ID}
+	request.Header["Webhook-Id"] = []string{e.ID}
 	request.Header["Webhook-Timestamp"] = []string{now}
-	request.Header["Webhook-Signature"] = []string{sign(o.config.Secrets(l.Client), l.ID, now, l.Body)}
+	request.Header["Webhook-Signature"] = []string{sign(o.config.Secrets(e.Client), e.ID, now, e.Body)}
 
-	response, err := route.transport.RoundTrip(request)
+	response, err := client.transport.RoundTrip(request)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -115,7 +115,7 @@ func parseRetryAfter(header string) time.Duration {
 	return max(0, min(wait, maxRetryAfter))
 }
 
-// describe leaves out the URL, whose query may hold a secret.
+// describe returns the text of a failed attempt. It leaves out the URL, whose query may hold a secret.
 func describe(err error) string {
 	var withURL *url.Error
 	switch {

@@ -10,7 +10,7 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// outcome is what an attempt means for its letter.
+// outcome says what happens to an entry after an attempt.
 type outcome string
 
 const (
@@ -20,7 +20,7 @@ const (
 	gone    outcome = "gone" // The sink wants no more of this stream.
 )
 
-type attempted struct {
+type attemptResult struct {
 	Number  uint64       `json:"number"`
 	Attempt Attempt      `json:"attempt"`
 	Outcome outcome      `json:"outcome"`
@@ -28,23 +28,23 @@ type attempted struct {
 	Held    bool         `json:"held,omitzero"`
 }
 
-// chosen names some letters.
-type chosen struct {
+// entriesCommand names the entries that a command acts on.
+type entriesCommand struct {
 	Numbers []uint64     `json:"numbers"`
 	At      ident.Millis `json:"at"`
 }
 
-// perCommand bounds the letters that one command names.
+// perCommand bounds the entries that one command names.
 const perCommand = 1000
 
 type commands struct {
-	attempted                         cmdlog.Op[[]attempted]
-	expedite, expire, replay, discard cmdlog.Op[chosen]
+	attempted                         cmdlog.Op[[]attemptResult]
+	expedite, expire, replay, discard cmdlog.Op[entriesCommand]
 }
 
 func (o *Outbox) define(log *cmdlog.Log) commands {
-	each := func(name string, apply func(tx *store.Tx, number uint64, at ident.Millis)) cmdlog.Op[chosen] {
-		return cmdlog.Define(log, name, func(tx *store.Tx, c chosen) error {
+	each := func(name string, apply func(tx *store.Tx, number uint64, at ident.Millis)) cmdlog.Op[entriesCommand] {
+		return cmdlog.Define(log, name, func(tx *store.Tx, c entriesCommand) error {
 			for _, number := range c.Numbers {
 				apply(tx, number, c.At)
 			}
@@ -52,82 +52,82 @@ func (o *Outbox) define(log *cmdlog.Log) commands {
 		})
 	}
 	return commands{
-		attempted: cmdlog.Define(log, "outbox.attempted/1", func(tx *store.Tx, results []attempted) error {
+		attempted: cmdlog.Define(log, "outbox.attempted/1", func(tx *store.Tx, results []attemptResult) error {
 			for _, result := range results {
 				o.applyAttempted(tx, result)
 			}
 			return nil
 		}),
 		expedite: each("outbox.expedite/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if l, ok := pending.Get(tx, store.Uint(number)); ok && l.Attempts > 0 && !l.Held && l.Due > at {
-				o.reschedule(tx, number, &l, at)
+			if e, ok := pending.Get(tx, store.Uint(number)); ok && e.Attempts > 0 && !e.RetryAfter && e.Due > at {
+				o.reschedule(tx, number, &e, at)
 			}
 		}),
 		expire: each("outbox.expire/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if l, ok := pending.Get(tx, store.Uint(number)); ok {
-				l.note(Attempt{At: at, Error: "given up: the sink's host was still failing at the end of --retry-for"})
-				o.bury(tx, number, &l, at)
+			if e, ok := pending.Get(tx, store.Uint(number)); ok {
+				e.recordAttempt(Attempt{At: at, Error: "given up: the sink's host was still failing at the end of --retry-for"})
+				o.deadLetter(tx, number, &e, at)
 			}
 		}),
 		replay: each("outbox.replay/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if l, ok := discard(tx, number); ok {
-				l.Queued = at
-				o.Enqueue(tx, l.Message)
+			if e, ok := discard(tx, number); ok {
+				e.Queued = at
+				o.Enqueue(tx, e.Message)
 			}
 		}),
 		discard: each("outbox.discard/1", func(tx *store.Tx, number uint64, _ ident.Millis) { discard(tx, number) }),
 	}
 }
 
-func appendAll(op cmdlog.Op[chosen], numbers []uint64) error {
+func appendAll(op cmdlog.Op[entriesCommand], numbers []uint64) error {
 	for some := range slices.Chunk(numbers, perCommand) {
-		if err := op(chosen{some, ident.Now()}); err != nil {
+		if err := op(entriesCommand{some, ident.Now()}); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (o *Outbox) applyAttempted(tx *store.Tx, c attempted) {
-	l, ok := pending.Get(tx, store.Uint(c.Number))
+func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
+	e, ok := pending.Get(tx, store.Uint(c.Number))
 	if !ok {
 		return // Another node has settled it, or its line was erased.
 	}
-	l.Attempts++
-	l.note(c.Attempt)
+	e.Attempts++
+	e.recordAttempt(c.Attempt)
 	switch c.Outcome {
 	case success:
-		o.remove(tx, c.Number, &l)
-		l.Body, l.Sink.Secrets = "", nil
+		o.remove(tx, c.Number, &e)
+		e.Body, e.Sink.Secrets = "", nil
 		n := uint64(counters.Count(tx, deliveredCount, 1))
-		store.Bucket(delivered).Rising(tx)
-		delivered.Put(tx, store.Uint(n), l)
+		store.Bucket(delivered).FillPages(tx)
+		delivered.Put(tx, store.Uint(n), e)
 		delivered.Delete(tx, store.Uint(n-keptDelivered))
 	case retry:
-		l.Held = c.Held
-		o.reschedule(tx, c.Number, &l, c.Due)
+		e.RetryAfter = c.Held
+		o.reschedule(tx, c.Number, &e, c.Due)
 	case giveUp:
-		o.bury(tx, c.Number, &l, c.Attempt.At)
+		o.deadLetter(tx, c.Number, &e, c.Attempt.At)
 	case gone:
-		o.bury(tx, c.Number, &l, c.Attempt.At)
-		for _, key := range streams.Keys(tx, streamPrefix(l.Line, l.Stream)) {
+		o.deadLetter(tx, c.Number, &e, c.Attempt.At)
+		for _, key := range streams.Keys(tx, streamPrefix(e.Line, e.Stream)) {
 			if behind, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
-				behind.note(Attempt{At: c.Attempt.At, Error: "not sent: the sink answered 410 to an earlier event"})
-				o.bury(tx, numberIn(key), &behind, c.Attempt.At)
+				behind.recordAttempt(Attempt{At: c.Attempt.At, Error: "not sent: the sink answered 410 to an earlier event"})
+				o.deadLetter(tx, numberIn(key), &behind, c.Attempt.At)
 			}
 		}
 		for _, notify := range o.onGone {
-			notify(tx, l.Message, c.Attempt.At)
+			notify(tx, e.Message, c.Attempt.At)
 		}
 	}
 }
 
-// reschedule is for the head of a stream.
-func (o *Outbox) reschedule(tx *store.Tx, number uint64, l *letter, due ident.Millis) {
-	heads.Delete(tx, l.headKey(number))
-	l.Due = due
-	pending.Put(tx, store.Uint(number), *l)
-	o.promote(tx, number, l)
+// reschedule sets the due time of a stream's head.
+func (o *Outbox) reschedule(tx *store.Tx, number uint64, e *entry, due ident.Millis) {
+	heads.Delete(tx, e.headKey(number))
+	e.Due = due
+	pending.Put(tx, store.Uint(number), *e)
+	o.makeHead(tx, number, e)
 }
 
 // OnGone has notify called, as a part of applying a command, when a sink answers a message with 410. The
@@ -142,21 +142,21 @@ func (o *Outbox) Waiting(tx *store.Tx, line ident.Number, stream string) (Sink, 
 	if key == nil {
 		return Sink{}, false
 	}
-	l, ok := pending.Get(tx, store.Uint(numberIn(key)))
-	return l.Sink, ok
+	e, ok := pending.Get(tx, store.Uint(numberIn(key)))
+	return e.Sink, ok
 }
 
 // Erase removes every message about a line, as a part of applying a command.
 func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
 	for _, key := range streams.Keys(tx, line.Key()) {
-		if l, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
-			o.remove(tx, numberIn(key), &l)
+		if e, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
+			o.remove(tx, numberIn(key), &e)
 		}
 	}
-	mention := binary.AppendUvarint(nil, uint64(line)) // A letter's first field.
-	about := func(table store.Table[letter]) (numbers []uint64) {
+	prefix := binary.AppendUvarint(nil, uint64(line)) // The line is an entry's first field.
+	about := func(table store.Table[entry]) (numbers []uint64) {
 		for key, data := range store.Bucket(table).From(tx, nil) {
-			if bytes.HasPrefix(data, mention) {
+			if bytes.HasPrefix(data, prefix) {
 				numbers = append(numbers, numberIn(key))
 			}
 		}

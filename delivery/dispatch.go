@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"strings"
@@ -26,8 +27,12 @@ type Config struct {
 	Sinks   *Sinks
 	// Secrets returns the keys that sign a client's messages.
 	Secrets func(client string) [][]byte
-	Shares  *shard.Held
-	Log     *slog.Logger
+	// Shards says which lines this node delivers for.
+	Shards *shard.Assignment
+	Log    *slog.Logger
+
+	// Deprecated: Use Shards.
+	Shares *shard.Assignment
 }
 
 // stopGrace lets requests that are under way finish, which spares their sinks a repeat after a restart.
@@ -39,31 +44,36 @@ type Outbox struct {
 	db       *store.DB
 	commands commands
 	// Clients' sinks are reached through a guard, and the operator's own directly.
-	guarded, own route
+	guarded, own sinkClient
 	onGone       []func(*store.Tx, Message, ident.Millis)
 
-	mu         sync.Mutex
-	lanes      map[string]*lane
-	waiting    []*lane // New, and without a goroutine yet.
-	hosts      gates
-	clients    gates
+	mu     sync.Mutex
+	queues map[string]*endpointQueue
+	// unstarted holds new queues, for which Run has not started a goroutine yet.
+	unstarted  []*endpointQueue
+	hosts      semaphores
+	clients    semaphores
 	unrecorded []unrecorded
 
-	bell, resultBell    worker.Bell
-	rescan              atomic.Bool
-	successes, failures atomic.Uint64
+	wakeDispatcher, wakeRecorder worker.Signal
+	rescan                       atomic.Bool
+	successes, failures          atomic.Uint64
 }
 
 // New defines the outbox's commands on log.
 func New(log *cmdlog.Log, config Config) *Outbox {
+	config.Shards = cmp.Or(config.Shards, config.Shares)
 	o := &Outbox{
-		config: config, db: log.DB(), bell: worker.NewBell(), resultBell: worker.NewBell(),
-		guarded: newRoute(config.Sinks), own: newRoute(config.Sinks.unguarded()),
-		lanes: map[string]*lane{}, hosts: gates{size: perHost}, clients: gates{size: perClient},
+		config: config, db: log.DB(), wakeDispatcher: worker.NewSignal(), wakeRecorder: worker.NewSignal(),
+		guarded: newSinkClient(config.Sinks), own: newSinkClient(config.Sinks.unguarded()),
+		queues: map[string]*endpointQueue{}, hosts: semaphores{size: maxPerHost}, clients: semaphores{size: maxPerClient},
 	}
 	o.commands = o.define(log)
 	o.rescan.Store(true)
-	config.Shares.OnChange(func() { o.rescan.Store(true); o.bell.Ring() })
+	config.Shards.OnChange(func() {
+		o.rescan.Store(true)
+		o.wakeDispatcher.Notify()
+	})
 	return o
 }
 
@@ -72,39 +82,39 @@ func (o *Outbox) Run(ctx context.Context) error {
 	sending, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	var work sync.WaitGroup
-	work.Go(func() { worker.Work(ctx, o.config.Log, "sweeping the outbox", nil, o.sweep) })
-	work.Go(func() { worker.Work(ctx, o.config.Log, "recording deliveries", o.resultBell, o.record) })
-	worker.Work(ctx, o.config.Log, "reading the outbox", o.bell, func(context.Context) (time.Duration, error) {
+	work.Go(func() { worker.Loop(ctx, o.config.Log, "sweeping the outbox", nil, o.sweep) })
+	work.Go(func() { worker.Loop(ctx, o.config.Log, "recording deliveries", o.wakeRecorder, o.record) })
+	worker.Loop(ctx, o.config.Log, "reading the outbox", o.wakeDispatcher, func(context.Context) (time.Duration, error) {
 		if o.rescan.Swap(false) {
-			if err := o.findLanes(); err != nil {
+			if err := o.openQueues(); err != nil {
 				o.rescan.Store(true)
 				return 0, err
 			}
 		}
 		o.mu.Lock()
 		defer o.mu.Unlock()
-		for _, l := range o.waiting {
-			work.Go(func() { l.run(ctx, sending) })
+		for _, q := range o.unstarted {
+			work.Go(func() { q.run(ctx, sending) })
 		}
-		o.waiting = nil
+		o.unstarted = nil
 		return worker.Never, nil
 	})
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	work.Wait()
-	o.recordRest(ctx)
+	o.flushResults(ctx)
 	o.guarded.transport.CloseIdleConnections()
 	o.own.transport.CloseIdleConnections()
 	return nil
 }
 
-// findLanes opens a lane for each that has letters on disk, with one seek for each.
-func (o *Outbox) findLanes() error {
+// openQueues opens a queue for each endpoint that has entries on disk. It costs one seek for each.
+func (o *Outbox) openQueues() error {
 	return o.db.View(func(tx *store.Tx) error {
 		for from, more := []byte{}, true; more; {
 			more = false
 			for key := range heads.From(tx, from) {
 				name, _ := store.CutName(key)
-				o.poke(name, head{}, false)
+				o.notifyQueue(name, head{}, false)
 				from, more = append(store.Name(name), 0xff), true
 				break
 			}
@@ -113,38 +123,38 @@ func (o *Outbox) findLanes() error {
 	})
 }
 
-// lane names the letter's lane: its sink's endpoint and host, and its client.
-func (l *letter) lane() string { return l.Sink.Endpoint + " " + l.Sink.Host + " " + l.Client }
+// queueName identifies the entry's queue by its sink's endpoint and host, and its client.
+func (e *entry) queueName() string { return e.Sink.Endpoint + " " + e.Sink.Host + " " + e.Client }
 
-// poke tells a lane that it has a new head.
-func (o *Outbox) poke(name string, h head, untried bool) {
+// notifyQueue tells a queue that it has a new head, and opens the queue if needed.
+func (o *Outbox) notifyQueue(name string, h head, untried bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	l := o.lanes[name]
-	if l == nil {
+	q := o.queues[name]
+	if q == nil {
 		parts := strings.SplitN(name, " ", 3)
 		host, client := parts[1], parts[2]
-		l = &lane{outbox: o, name: name, host: host, client: client, bell: worker.NewBell(), busy: map[uint64]bool{}}
-		l.passage = passage{o.clients.join(client), o.hosts.join(host)}
-		o.lanes[name], o.waiting = l, append(o.waiting, l)
-		o.bell.Ring()
+		q = &endpointQueue{outbox: o, name: name, host: host, client: client, wake: worker.NewSignal(), busy: map[uint64]bool{}}
+		q.limits = limits{o.clients.retain(client), o.hosts.retain(host)}
+		o.queues[name], o.unstarted = q, append(o.unstarted, q)
+		o.wakeDispatcher.Notify()
 	}
-	l.poked = true
+	q.notified = true
 	if untried {
-		l.newest = h
+		q.newest = h
 	}
-	l.bell.Ring()
+	q.wake.Notify()
 }
 
-// retire closes a lane that found nothing on disk, unless something has come since it looked.
-func (o *Outbox) retire(l *lane) bool {
+// closeIfIdle closes a queue that found nothing on disk, unless it has been notified since it looked.
+func (o *Outbox) closeIfIdle(q *endpointQueue) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if l.poked || len(l.busy) > 0 {
+	if q.notified || len(q.busy) > 0 {
 		return false
 	}
-	delete(o.lanes, l.name)
-	o.hosts.leave(l.host)
-	o.clients.leave(l.client)
+	delete(o.queues, q.name)
+	o.hosts.drop(q.host)
+	o.clients.drop(q.client)
 	return true
 }

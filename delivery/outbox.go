@@ -1,8 +1,9 @@
 // Package delivery is a durable outbox, and gets each message in it to its sink.
 //
-// A message arrives at least once, always under the same id and in order within its stream, or ends as a
-// dead letter that can be replayed. The backlog is on disk: memory holds a little for each endpoint that
-// has one. Each client's traffic to each endpoint has a lane of its own, so one slow sink delays no other.
+// A message arrives at least once, always under the same id and in order within its stream, or ends as a dead
+// letter that can be replayed. Only the first message of a stream, its head, can be sent. The backlog is on disk.
+// In memory there is one endpointQueue for each client and endpoint that has messages, so that one slow sink
+// delays no other.
 package delivery
 
 import (
@@ -13,15 +14,16 @@ import (
 	"swapd/internal/worker/shard"
 )
 
-// Letters are numbered in the order in which they are queued.
+// Outbox entries are numbered in the order in which they are queued.
 const (
-	pending   = store.Table[letter]("outbox")
-	dead      = store.Table[letter]("outbox-dead")
-	delivered = store.Table[letter]("outbox-delivered") // The latest few, without their bodies.
+	pending   = store.Table[entry]("outbox")
+	dead      = store.Table[entry]("outbox-dead")
+	delivered = store.Table[entry]("outbox-delivered") // The latest few, without their bodies.
 	// streams is keyed by line, stream and number. Events are queued in the order of their lines, so a
 	// burst of them changes few pages.
 	streams = store.Bucket("outbox-streams")
-	// heads has the first letter of each stream, keyed by lane, due time and number. Its value is the share.
+	// heads indexes the first entry of each stream by queue name, due time and number. The value is the line's
+	// shard.
 	heads    = store.Bucket("outbox-heads")
 	counters = store.Bucket("outbox-counters")
 
@@ -35,7 +37,7 @@ var (
 	deliveredCount = []byte("delivered")
 )
 
-// head is an entry of heads.
+// head identifies the first entry of a stream, and says when it is due.
 type head struct {
 	number uint64
 	due    ident.Millis
@@ -46,65 +48,69 @@ func parseHead(key []byte) head {
 	return head{due: ident.Millis(binary.BigEndian.Uint64(end)), number: binary.BigEndian.Uint64(end[8:])}
 }
 
-func (l *letter) headKey(number uint64) []byte {
-	return append(append(store.Name(l.lane()), store.Uint(uint64(l.Due))...), store.Uint(number)...)
+func (e *entry) headKey(number uint64) []byte {
+	return append(append(store.Name(e.queueName()), store.Uint(uint64(e.Due))...), store.Uint(number)...)
 }
 
 func streamPrefix(line ident.Number, stream string) []byte {
 	return store.AppendName(append(make([]byte, 0, 64), line.Key()...), stream)
 }
 
-func (l *letter) streamKey(number uint64) []byte {
-	return binary.BigEndian.AppendUint64(streamPrefix(l.Line, l.Stream), number)
+func (e *entry) streamKey(number uint64) []byte {
+	return binary.BigEndian.AppendUint64(streamPrefix(e.Line, e.Stream), number)
 }
 
 func numberIn(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
 
 // Enqueue adds a message to the outbox, as a part of applying a command.
 func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
-	l := &letter{Message: m, Due: m.Queued}
+	e := &entry{Message: m, Due: m.Queued}
 	number := uint64(counters.Count(tx, queuedCount, 1))
 	counters.Count(tx, pendingCount, 1)
 	if first, _ := streams.First(tx, streamPrefix(m.Line, m.Stream)); first == nil {
-		o.promote(tx, number, l)
+		o.makeHead(tx, number, e)
 	}
-	store.Bucket(pending).Rising(tx)
-	pending.Put(tx, store.Uint(number), *l)
-	streams.Put(tx, l.streamKey(number), nil)
+	store.Bucket(pending).FillPages(tx)
+	pending.Put(tx, store.Uint(number), *e)
+	streams.Put(tx, e.streamKey(number), nil)
 }
 
-// promote makes a letter the head of its stream.
-func (o *Outbox) promote(tx *store.Tx, number uint64, l *letter) {
-	heads.Put(tx, l.headKey(number), []byte{shard.Of(l.Line)})
-	lane, h, untried := l.lane(), head{number, l.Due}, l.Attempts == 0
-	tx.OnCommit(func() { o.poke(lane, h, untried) })
+// makeHead makes an entry the head of its stream, and tells its queue after the commit.
+func (o *Outbox) makeHead(tx *store.Tx, number uint64, e *entry) {
+	heads.Put(tx, e.headKey(number), []byte{shard.Of(e.Line)})
+	queueName := e.queueName()
+	h := head{number, e.Due}
+	untried := e.Attempts == 0
+	tx.OnCommit(func() { o.notifyQueue(queueName, h, untried) })
 }
 
-// remove takes a letter out of the outbox, and lets the next of its stream go.
-func (o *Outbox) remove(tx *store.Tx, number uint64, l *letter) {
+// remove takes an entry out of the outbox, and makes the next one of its stream the head.
+func (o *Outbox) remove(tx *store.Tx, number uint64, e *entry) {
 	pending.Delete(tx, store.Uint(number))
-	heads.Delete(tx, l.headKey(number))
-	streams.Delete(tx, l.streamKey(number))
+	heads.Delete(tx, e.headKey(number))
+	streams.Delete(tx, e.streamKey(number))
 	counters.Count(tx, pendingCount, -1)
-	if key, _ := streams.First(tx, streamPrefix(l.Line, l.Stream)); key != nil && numberIn(key) > number {
+	if key, _ := streams.First(tx, streamPrefix(e.Line, e.Stream)); key != nil && numberIn(key) > number {
 		if next, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
-			o.promote(tx, numberIn(key), &next)
+			o.makeHead(tx, numberIn(key), &next)
 		}
 	}
 }
 
-func (o *Outbox) bury(tx *store.Tx, number uint64, l *letter, at ident.Millis) {
-	o.remove(tx, number, l)
-	l.Due = at // For a dead letter, when it died.
-	dead.Put(tx, store.Uint(number), *l)
+// deadLetter moves an entry from the outbox to the dead letters.
+func (o *Outbox) deadLetter(tx *store.Tx, number uint64, e *entry, at ident.Millis) {
+	o.remove(tx, number, e)
+	e.Due = at // For a dead letter, when it died.
+	dead.Put(tx, store.Uint(number), *e)
 	counters.Count(tx, deadCount, 1)
 }
 
-func discard(tx *store.Tx, number uint64) (letter, bool) {
-	l, ok := dead.Get(tx, store.Uint(number))
+// discard deletes a dead letter, and returns it.
+func discard(tx *store.Tx, number uint64) (entry, bool) {
+	e, ok := dead.Get(tx, store.Uint(number))
 	if ok {
 		dead.Delete(tx, store.Uint(number))
 		counters.Count(tx, deadCount, -1)
 	}
-	return l, ok
+	return e, ok
 }

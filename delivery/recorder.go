@@ -8,23 +8,23 @@ import (
 	"swapd/internal/worker"
 )
 
-// A commit costs as much as dozens of requests, so after one the next results are left to gather: for
-// gatherEach for each result that it held, and gatherMost at most.
+// A commit costs as much as dozens of requests. So after recording a batch of results, the recorder pauses to let
+// the next batch grow: batchDelayPerResult for each result that it recorded, up to maxBatchDelay.
 const (
-	gatherEach = 200 * time.Microsecond
-	gatherMost = 40 * time.Millisecond
+	batchDelayPerResult = 200 * time.Microsecond
+	maxBatchDelay       = 40 * time.Millisecond
 )
 
-// unrecorded is a result on its way to the log. Until it is there its letter stays busy, so an outage of
-// the log causes no resending.
+// unrecorded is a result that has not reached the command log yet. Until it has, its entry stays busy, so that an
+// outage of the log causes no resending.
 type unrecorded struct {
-	attempted
-	lane *lane
-	// recovered says that the attempt showed the lane's host to work again.
+	attemptResult
+	queue *endpointQueue
+	// recovered says that the attempt showed the endpoint to work again.
 	recovered bool
 }
 
-// record appends the results that are waiting.
+// record appends the waiting results to the command log.
 func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 	o.mu.Lock()
 	waiting := slices.Clone(o.unrecorded[:min(len(o.unrecorded), perCommand)])
@@ -32,9 +32,9 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 	if len(waiting) == 0 {
 		return worker.Never, nil
 	}
-	results := make([]attempted, len(waiting))
+	results := make([]attemptResult, len(waiting))
 	for i, u := range waiting {
-		results[i] = u.attempted
+		results[i] = u.attemptResult
 	}
 	if err := o.commands.attempted(results); err != nil {
 		return 0, err
@@ -43,23 +43,24 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 	o.mu.Lock()
 	o.unrecorded = slices.Delete(o.unrecorded, 0, len(waiting))
 	for _, u := range waiting {
-		delete(u.lane.busy, u.Number)
-		u.lane.bell.Ring()
+		delete(u.queue.busy, u.Number)
+		u.queue.wake.Notify()
 	}
 	o.mu.Unlock()
 	for _, u := range waiting {
 		if u.recovered {
-			u.lane.expedite()
+			u.queue.expedite()
 		}
 	}
-	if len(waiting) >= firstWindow && len(waiting) < perCommand {
-		worker.Sleep(ctx, min(time.Duration(len(waiting))*gatherEach, gatherMost))
+	if len(waiting) >= initialConcurrency && len(waiting) < perCommand {
+		worker.Sleep(ctx, min(time.Duration(len(waiting))*batchDelayPerResult, maxBatchDelay))
 	}
 	return 0, nil
 }
 
-// recordRest is for a stop. What cannot be recorded is sent again after the next start.
-func (o *Outbox) recordRest(ctx context.Context) {
+// flushResults records what is left at shutdown. A message whose result cannot be recorded is sent again after the
+// next start.
+func (o *Outbox) flushResults(ctx context.Context) {
 	for wait, err := o.record(ctx); wait == 0 && err == nil; {
 		wait, err = o.record(ctx)
 	}

@@ -33,30 +33,31 @@ type Filter struct {
 	Until ident.Millis `json:"until,omitzero"`
 }
 
-func (f Filter) matches(l *letter) bool {
-	return (len(f.IDs) == 0 || slices.Contains(f.IDs, l.ID)) && (f.Subscription == "" || f.Subscription == l.Stream) &&
-		l.Queued >= f.Since && (f.Until == 0 || l.Queued <= f.Until)
+func (f Filter) matches(e *entry) bool {
+	return (len(f.IDs) == 0 || slices.Contains(f.IDs, e.ID)) && (f.Subscription == "" || f.Subscription == e.Stream) &&
+		e.Queued >= f.Since && (f.Until == 0 || e.Queued <= f.Until)
 }
 
 // Deliveries returns up to limit messages of each state: the oldest that are pending or dead, and the
 // latest that were delivered.
 func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Delivery, err error) {
 	err = o.db.View(func(tx *store.Tx) error {
-		list := func(table store.Table[letter], state string, limit int) (some []Delivery) {
-			for _, l := range table.Prefixed(tx, nil) {
+		list := func(table store.Table[entry], state string, limit int) (some []Delivery) {
+			for _, e := range table.Prefixed(tx, nil) {
 				if len(some) == limit {
 					break
 				}
 				if state != "pending" {
-					l.Due = 0
+					e.Due = 0
 				}
-				if filter.matches(&l) {
-					some = append(some, Delivery{l.ID, l.Stream, l.Client, l.Type, l.Sink.Host, state, l.Queued, l.Due, l.Attempts, l.Latest})
+				if filter.matches(&e) {
+					some = append(some, Delivery{e.ID, e.Stream, e.Client, e.Type, e.Sink.Host, state, e.Queued, e.Due, e.Attempts, e.Latest})
 				}
 			}
 			return some
 		}
-		if all = list(dead, "dead", limit); !onlyDead {
+		all = list(dead, "dead", limit)
+		if !onlyDead {
 			done := list(delivered, "delivered", keptDelivered)
 			all = slices.Concat(all, list(pending, "pending", limit), done[max(0, len(done)-limit):])
 		}
@@ -69,8 +70,8 @@ func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Deli
 func (o *Outbox) Replay(filter Filter) (int, error) {
 	var numbers []uint64
 	err := o.db.View(func(tx *store.Tx) error {
-		for key, l := range dead.Prefixed(tx, nil) {
-			if filter.matches(&l) {
+		for key, e := range dead.Prefixed(tx, nil) {
+			if filter.matches(&e) {
 				numbers = append(numbers, numberIn(key))
 			}
 		}
@@ -95,9 +96,10 @@ type Stats struct {
 func (o *Outbox) Stats() (Stats, error) {
 	stats := Stats{Successes: o.successes.Load(), Failures: o.failures.Load()}
 	err := o.db.View(func(tx *store.Tx) error {
-		stats.Pending, stats.Dead = counters.Count(tx, pendingCount, 0), counters.Count(tx, deadCount, 0)
-		if l, ok := pending.First(tx, nil); ok {
-			stats.Oldest = max(0, ident.Now().Sub(l.Queued))
+		stats.Pending = counters.Count(tx, pendingCount, 0)
+		stats.Dead = counters.Count(tx, deadCount, 0)
+		if e, ok := pending.First(tx, nil); ok {
+			stats.Oldest = max(0, ident.Now().Sub(e.Queued))
 		}
 		return nil
 	})

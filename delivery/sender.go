@@ -6,43 +6,44 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// send attempts a head, and then others for as long as it need not wait for them. It has entered the passage.
-func (l *lane) send(ctx, sending context.Context, h head) {
-	o := l.outbox
+// send attempts one head, and goes on with others for as long as it can claim them without waiting. The caller has
+// acquired the limits.
+func (q *endpointQueue) send(ctx, sending context.Context, h head) {
+	o := q.outbox
 	for h != (head{}) {
-		// What was read ahead may have been settled, put off or handed to another node since.
-		letter, found, _ := pending.Read(o.db, store.Uint(h.number))
-		current := found && letter.Due == h.due && o.config.Shares.HasLine(letter.Line)
-		var result attempted
+		// Since the head was read, it may have been delivered, rescheduled or assigned to another node.
+		e, found, _ := pending.Read(o.db, store.Uint(h.number))
+		current := found && e.Due == h.due && o.config.Shards.HasLine(e.Line)
+		var result attemptResult
 		if current {
-			result = o.attempt(sending, h.number, &letter)
+			result = o.attempt(sending, h.number, &e)
 		}
-		l.passage.leave()
+		q.limits.release()
 
 		o.mu.Lock()
-		l.inFlight--
+		q.inFlight--
 		if current && sending.Err() == nil {
-			o.unrecorded = append(o.unrecorded, unrecorded{result, l, l.observe(result)})
-			o.resultBell.Ring()
+			o.unrecorded = append(o.unrecorded, unrecorded{result, q, q.observe(result)})
+			o.wakeRecorder.Notify()
 		} else {
-			delete(l.busy, h.number)
+			delete(q.busy, h.number)
 		}
-		h = l.takeAtOnce(ctx)
-		if l.inFlight < l.health.window() {
-			l.bell.Ring()
+		h = q.tryClaimNext(ctx)
+		if q.inFlight < q.breaker.concurrency() {
+			q.wake.Notify()
 		}
 		o.mu.Unlock()
 	}
 }
 
-// takeAtOnce enters the passage and takes a head if both can be had without waiting. The caller holds mu.
-func (l *lane) takeAtOnce(ctx context.Context) head {
-	if ctx.Err() != nil || !l.passage.tryEnter() {
+// tryClaimNext acquires the limits and claims a head, if both are possible without waiting. The caller holds mu.
+func (q *endpointQueue) tryClaimNext(ctx context.Context) head {
+	if ctx.Err() != nil || !q.limits.tryAcquire() {
 		return head{}
 	}
-	next, _ := l.take()
+	next, _ := q.claimNext()
 	if next == (head{}) {
-		l.passage.leave()
+		q.limits.release()
 	}
 	return next
 }

@@ -36,7 +36,7 @@ type Sink struct {
 	URL string `json:"url"`
 	// Host is the URL's host and port.
 	Host string `json:"host"`
-	// Endpoint stands for the URL's path without the ids in it. Endpoints of one host can fail apart.
+	// Endpoint is a hash of the URL's path without the ids in it. Endpoints of one host can fail independently.
 	Endpoint string `json:"endpoint"`
 	// Secrets is the request's extra headers, sealed, and SecretsID is equal for equal headers.
 	Secrets   []byte `json:"secrets,omitzero"`
@@ -45,7 +45,7 @@ type Sink struct {
 	Own bool `json:"own,omitzero"`
 }
 
-// Pack lists the fields for a record that stores them bare. Others follow them there, so adding one takes a migration.
+// Pack lists the stored fields. They are embedded in other records, so adding one needs a migration.
 func (s *Sink) Pack(f *store.Fields) {
 	store.Text(f, &s.URL)
 	store.Text(f, &s.Host)
@@ -86,7 +86,8 @@ func (s *Sinks) New(ctx context.Context, rawURL string, headers map[string]strin
 		if err != nil {
 			return Sink{}, err
 		}
-		sink.Secrets, sink.SecretsID = s.Key.Seal(plain, []byte(rawURL)), s.shortHash("headers "+string(plain))
+		sink.Secrets = s.Key.Seal(plain, []byte(rawURL))
+		sink.SecretsID = s.shortHash("headers " + string(plain))
 	}
 	return sink, nil
 }

@@ -9,27 +9,27 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// sweep gives up the letters that have outlived RetryFor behind a failing host, where their turn might
-// never come, and drops dead letters after KeepDead. Both tables are in order of age, so it reads only
-// what is old.
+// sweep dead-letters the entries that have waited for longer than RetryFor behind a failing endpoint, where their
+// turn might never come. It also deletes dead letters after KeepDead. Both tables are in order of age, so it reads
+// only what is old.
 func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 	const most = 100 * perCommand
 	now := ident.Now()
 	var expired, stale []uint64
 	err := o.db.View(func(tx *store.Tx) error {
-		for key, l := range pending.Prefixed(tx, nil) {
-			if l.Queued.Add(o.config.RetryFor) > now || len(expired) == most {
+		for key, e := range pending.Prefixed(tx, nil) {
+			if e.Queued.Add(o.config.RetryFor) > now || len(expired) == most {
 				break
 			}
-			if o.config.Shares.HasLine(l.Line) && o.stuck(l.lane(), numberIn(key)) {
+			if o.config.Shards.HasLine(e.Line) && o.isBehindFailingEndpoint(e.queueName(), numberIn(key)) {
 				expired = append(expired, numberIn(key))
 			}
 		}
-		for key, l := range dead.Prefixed(tx, nil) {
-			if l.Due.Add(o.config.KeepDead) > now || len(stale) == most {
+		for key, e := range dead.Prefixed(tx, nil) {
+			if e.Due.Add(o.config.KeepDead) > now || len(stale) == most {
 				break
 			}
-			if o.config.Shares.HasLine(l.Line) {
+			if o.config.Shards.HasLine(e.Line) {
 				stale = append(stale, numberIn(key))
 			}
 		}
@@ -45,9 +45,9 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 	return min(time.Minute, max(o.config.RetryFor/4, 50*time.Millisecond)), err
 }
 
-func (o *Outbox) stuck(lane string, number uint64) bool {
+func (o *Outbox) isBehindFailingEndpoint(queueName string, number uint64) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	l := o.lanes[lane]
-	return l != nil && l.health.failing() && !l.busy[number]
+	q := o.queues[queueName]
+	return q != nil && q.breaker.failing() && !q.busy[number]
 }

@@ -16,6 +16,7 @@ func (d *Detector) Record(attaches []ident.Attach, also func(*store.Tx)) error {
 	return s.err
 }
 
+// submission is one call of Record, waiting for a group commit.
 type submission struct {
 	attaches []ident.Attach
 	also     func(*store.Tx)
@@ -41,16 +42,19 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	b := &d.batch
-	b.undo, b.swaps, b.changes, b.foldPages = b.undo[:0], b.swaps[:0], b.changes[:0], 0
+	b.undo = b.undo[:0]
+	b.swaps = b.swaps[:0]
+	b.changes = b.changes[:0]
+	b.checkpointPages = 0
 	err := d.db.Update(func(tx *store.Tx) error {
 		change(tx, b)
-		d.journal.append(tx, d.table, b.changes, b.foldPages)
+		d.journal.append(tx, d.table, b.changes, b.checkpointPages)
 		return nil
 	})
 	if err != nil {
 		b.rollBack()
 	}
-	d.table.reveal()
+	d.table.publish()
 	if err != nil || len(b.swaps) == 0 {
 		return err
 	}
@@ -67,15 +71,15 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 	return nil
 }
 
-// batch is the changes to the table that are on their way to disk.
+// batch holds the changes that one transaction makes to the table, and what is needed to undo them.
 type batch struct {
 	table *table
 	rules rules
 
-	changes   []byte // For the journal.
-	undo      []byte // What they replaced, in the same form.
-	swaps     []Swap
-	foldPages int // How many pages to save beyond those that the journal would.
+	changes         []byte // For the journal.
+	undo            []byte // What they replaced, in the same form.
+	swaps           []Swap
+	checkpointPages int // How many pages to save beyond those that the journal would.
 
 	stored, line, reread line // Scratch space.
 }
@@ -86,32 +90,33 @@ const recordsPerLock = 256
 func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 	for some := range slices.Chunk(attaches, recordsPerLock) {
 		b.table.reserve(len(some))
-		guesses := b.table.guess(some)
+		guesses := b.table.prefetch(some)
 		b.table.mu.Lock()
 		for i := range some {
-			if s := b.table.claim(some[i].Number, guesses[i]); !b.repeat(s, &some[i]) && !b.first(s, &some[i]) {
-				b.rejudge(tx, s, some[i])
+			if s := b.table.findOrAdd(some[i].Number, guesses[i]); !b.applyRepeat(s, &some[i]) && !b.applyFirst(s, &some[i]) {
+				b.applyRules(tx, s, some[i])
 			}
 		}
 		b.table.mu.Unlock()
 	}
 }
 
-// repeat handles the usual record, which shows what the line's last two sightings showed, and reports
-// whether it was one. It is a shortcut for rejudge.
-func (b *batch) repeat(s slot, a *ident.Attach) bool {
+// applyRepeat is a fast path for applyRules. It handles the usual record, which shows the same phone and SIM as
+// the line's last two sightings, and so only moves the last one's time. It reports whether it applied.
+func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 	e := b.table.entry(s)
-	before, last := e.sighting(previous), e.sighting(newest)
+	before := e.sighting(previous)
+	last := e.sighting(newest)
 	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || a.Origin == ident.Baseline || last.marks&floor != 0 {
+		a.Time < before.at || a.Origin == ident.Baseline || last.marks&historyCut != 0 {
 		return false
 	}
 	if a.Time <= last.at {
 		return true
 	}
 	moved := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&steady != 0 || last.at == before.at) {
-		moved.marks = steady
+	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&continuous != 0 || last.at == before.at) {
+		moved.marks = continuous
 	}
 	b.undo = appendStamp(b.undo, s, e)
 	encodeSighting(e[newest:], moved)
@@ -119,9 +124,9 @@ func (b *batch) repeat(s slot, a *ident.Attach) bool {
 	return true
 }
 
-// first handles a line's first record, if it is no baseline and shows both identifiers, and reports
-// whether it did. It too is a shortcut for rejudge.
-func (b *batch) first(s slot, a *ident.Attach) bool {
+// applyFirst is a fast path for applyRules. It handles a line's first record, if that has both identifiers and is
+// no baseline. It reports whether it applied.
+func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
 	if !b.table.entry(s).empty() || a.Origin == ident.Baseline || a.Device == 0 || a.SIM == 0 {
 		return false
 	}
@@ -132,7 +137,8 @@ func (b *batch) first(s slot, a *ident.Attach) bool {
 	return true
 }
 
-func (b *batch) rejudge(tx *store.Tx, s slot, a ident.Attach) {
+// applyRules inserts an attach into its line's history, and works out the line's latest changes again.
+func (b *batch) applyRules(tx *store.Tx, s slot, a ident.Attach) {
 	l, added := b.load(tx, s).add(a)
 	if !added {
 		return
@@ -145,15 +151,15 @@ func (b *batch) rejudge(tx *store.Tx, s slot, a ident.Attach) {
 			b.swaps = append(b.swaps, Swap{a.Number, Kind(kind), change.At})
 		}
 	}
-	b.save(tx, s, b.rules.bound(l), changes)
+	b.save(tx, s, b.rules.limit(l), changes)
 }
 
-// load returns a line for changing and then saving.
+// load returns a line's history, to be changed and passed to save.
 func (b *batch) load(tx *store.Tx, s slot) line {
 	e := b.table.entry(s)
-	b.stored = readOlder(tx, b.stored[:0], e)
-	b.line = append(b.line[:0], b.stored...).with(e)
-	if e.hasOlder() {
+	b.stored = readLongHistory(tx, b.stored[:0], e)
+	b.line = append(b.line[:0], b.stored...).withEntry(e)
+	if e.isLong() {
 		b.line = b.rules.prune(b.line)
 	}
 	b.line = slices.Grow(b.line, 1)
@@ -168,14 +174,15 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	if len(l) > 0 {
 		next = newEntry(number, l, changes)
 	}
-	if next.hasOlder() {
-		// A phone and a watch that take turns move only the entry, and cost no put.
-		b.reread = append(b.reread[:0], b.stored...).with(&next)
-		if !e.hasOlder() || !slices.Equal(b.rules.prune(b.reread), l) {
-			writeOlder(tx, number, l)
+	if next.isLong() {
+		// A phone and a watch that take turns change only the two sightings in the entry. That needs no put,
+		// as long as the stored history and the entry still merge to the same line.
+		b.reread = append(b.reread[:0], b.stored...).withEntry(&next)
+		if !e.isLong() || !slices.Equal(b.rules.prune(b.reread), l) {
+			writeLongHistory(tx, number, l)
 		}
-	} else if e.hasOlder() {
-		older.Delete(tx, number.Key())
+	} else if e.isLong() {
+		longHistories.Delete(tx, number.Key())
 	}
 	if next != *e {
 		b.replace(s, &next)
@@ -184,7 +191,7 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 
 func (b *batch) replace(s slot, next *entry) {
 	e := b.table.entry(s)
-	b.table.hide(s)
+	b.table.keepCommitted(s)
 	b.undo = appendEntry(b.undo, s, e)
 	*e = *next
 	b.changes = appendEntry(b.changes, s, e)

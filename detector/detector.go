@@ -1,8 +1,9 @@
-// Package detector decides what is a swap, keeps every line, and answers about them.
+// Package detector decides what is a swap, keeps every line, and answers queries about them.
 //
-// A line is the few sightings that matter, in time order, and its swaps are what the rules in judge.go
-// make of those. A late record is slotted in and the line is judged again. The two newest sightings and
-// the latest changes of every line are in a table in memory; older sightings are in bbolt alone.
+// A line's history is a list of sightings (attaches, as stored) in time order, without those that add nothing. Its
+// swaps are the result of applying the rules in rules.go to that list. A late record is inserted at its time and
+// the rules are applied again. The two newest sightings and the latest changes of every line are in a table in
+// memory; longer histories are in bbolt.
 //
 // Readers see only what is durable, and never wait for a commit.
 package detector
@@ -60,12 +61,12 @@ type Detector struct {
 	journal journal
 	batch   batch
 
-	removed atomic.Bool // The journal may hold something that was erased or purged.
-	foldNow worker.Bell
-	swaps   [len(kinds)]atomic.Uint64
+	removed       atomic.Bool // The journal may hold something that was erased or purged.
+	checkpointNow worker.Signal
+	swaps         [len(kinds)]atomic.Uint64
 }
 
-// Swap is a line's latest change, just after it has moved later.
+// Swap reports that a line's latest change of one kind has moved to a later time.
 type Swap struct {
 	Number ident.Number
 	Kind   Kind
@@ -74,7 +75,7 @@ type Swap struct {
 
 // Open loads the lines of db.
 func Open(db *store.DB, config Config) (*Detector, error) {
-	d := &Detector{db: db, config: config, table: newTable(), foldNow: worker.NewBell()}
+	d := &Detector{db: db, config: config, table: newTable(), checkpointNow: worker.NewSignal()}
 	d.queue.Commit = d.commit
 	d.batch = batch{table: d.table, rules: rules{overlap: ident.Millis(config.SIMOverlap.Milliseconds())}}
 	if err := db.View(func(tx *store.Tx) error { return d.journal.load(tx, d.table) }); err != nil {
@@ -89,13 +90,13 @@ func (d *Detector) OnSwap(notify func([]Swap)) { d.onSwap = append(d.onSwap, not
 
 // Latest returns the latest change of a kind, and whether the line is known at all.
 func (d *Detector) Latest(number ident.Number, kind Kind) (change Change, known bool) {
-	e := d.table.durable(number)
+	e := d.table.read(number)
 	return e.change(kind), !e.empty()
 }
 
 // SwapsAfter returns the times of the line's swaps that are later than after, oldest first.
 func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis) ([]ident.Millis, error) {
-	e := d.table.durable(number)
+	e := d.table.read(number)
 	latest := e.change(kind)
 	switch {
 	case !latest.Swapped || latest.At <= after:
@@ -113,7 +114,7 @@ func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis
 	return append(times, latest.At), err
 }
 
-// Step is a sighting that a line keeps, and what was made of it.
+// Step is one sighting in a line's history, with the reason why it was or was not a swap.
 type Step struct {
 	At      ident.Millis
 	Device  ident.Device
@@ -123,11 +124,12 @@ type Step struct {
 
 // History returns what is kept of a line, oldest first.
 func (d *Detector) History(number ident.Number) (steps []Step, err error) {
-	// The file may be a batch ahead of the entry. That is the same as a replay of the entry's sightings.
-	e := d.table.durable(number)
+	// The file may be one commit newer than the entry. Merging the two is then the same as reading the entry's
+	// records a second time, which changes no result.
+	e := d.table.read(number)
 	r := rules{overlap: d.batch.rules.overlap}
 	err = d.db.View(func(tx *store.Tx) error {
-		l := r.prune(readOlder(tx, nil, &e).with(&e))
+		l := r.prune(readLongHistory(tx, nil, &e).withEntry(&e))
 		for i, v := range r.judge(l) {
 			steps = append(steps, Step{At: l[i].at, Device: l[i].device, SIM: l[i].sim, Reasons: v.reasons})
 		}

@@ -34,7 +34,7 @@ const (
 var le = binary.LittleEndian
 
 func (e *entry) number() ident.Number { return ident.Number(le.Uint64(e[:]) & sevenBytes) }
-func (e *entry) hasOlder() bool       { return e[7] != 0 }
+func (e *entry) isLong() bool         { return e[7] != 0 }
 
 // empty reports whether the entry has no sighting. It may have a number, left by a batch that failed.
 func (e *entry) empty() bool { return e.sighting(newest).at == 0 }
@@ -83,26 +83,27 @@ func encodeSighting(b []byte, s sighting) {
 	le.PutUint64(b[12:], uint64(s.device)>>40|uint64(s.sim)<<8)
 }
 
-// older holds, by number, the sightings of each line that has more than fit its entry. It is written
-// only when the entry alone cannot carry a change, so it may also hold sightings since superseded.
-const older = store.Bucket("lines-older")
+// longHistories holds, by number, the sightings of each line that has more than fit in its entry. It is rewritten
+// only when a change cannot be expressed in the entry alone, so it may hold sightings that have since become
+// redundant.
+const longHistories = store.Bucket("lines-older")
 
-// readOlder appends the entry's older sightings to l.
-func readOlder(tx *store.Tx, l line, e *entry) line {
-	if !e.hasOlder() {
+// readLongHistory appends the line's stored sightings to l.
+func readLongHistory(tx *store.Tx, l line, e *entry) line {
+	if !e.isLong() {
 		return l
 	}
-	data, _ := older.Get(tx, e.number().Key())
+	data, _ := longHistories.Get(tx, e.number().Key())
 	for ; len(data) >= sightingSize; data = data[sightingSize:] {
 		l = append(l, decodeSighting(data))
 	}
 	return l
 }
 
-func writeOlder(tx *store.Tx, number ident.Number, l line) {
+func writeLongHistory(tx *store.Tx, number ident.Number, l line) {
 	data := make([]byte, len(l)*sightingSize)
 	for i, s := range l {
 		encodeSighting(data[i*sightingSize:], s)
 	}
-	older.Put(tx, number.Key(), data)
+	longHistories.Put(tx, number.Key(), data)
 }

@@ -11,38 +11,39 @@ func (t *table) hash(number ident.Number) uint64 {
 	return (hi ^ lo) * 0xd6e8feb86659fd93 >> 32
 }
 
-// home is where the search for a hash starts. It rises with the hash, so growing the index is a
+// homeCell is where the search for a hash starts. It rises with the hash, so growing the index is a
 // sequential pass that reads no entry.
-func home(hash uint64, index []uint64) int { return int(hash * uint64(len(index)) >> 32) }
+func homeCell(hash uint64, index []uint64) int { return int(hash * uint64(len(index)) >> 32) }
 
 func (t *table) find(number ident.Number) (slot, bool) {
 	hash := t.hash(number)
-	for i := home(hash, t.index); t.index[i] != 0; {
+	for i := homeCell(hash, t.index); t.index[i] != 0; {
 		if cell := t.index[i]; cell>>32 == hash && t.entry(slot(cell)-1).number() == number {
 			return slot(cell) - 1, true
 		}
-		if i++; i == len(t.index) {
+		i++
+		if i == len(t.index) {
 			i = 0
 		}
 	}
 	return 0, false
 }
 
-// guess returns where some lines probably are, as slots plus one, and draws those entries into the
-// processor's cache. The loads of each loop do not depend on each other, so their misses overlap, where
-// find would wait for each in turn.
-func (t *table) guess(attaches []ident.Attach) (guesses [recordsPerLock]slot) {
+// prefetch loads the entries of some lines into the processor's cache, and returns each one's probable slot plus
+// one, or 0. The loads within each loop are independent, so their cache misses overlap. Calling find for each line
+// would wait for them one after another.
+func (t *table) prefetch(attaches []ident.Attach) (guesses [recordsPerLock]slot) {
 	var hashes [recordsPerLock]uint64
 	index, hashed := t.index, hashes[:len(attaches)]
-	var warmed byte
+	var loaded byte
 	for i := range hashed {
 		hashed[i] = t.hash(attaches[i].Number)
 	}
 	for _, hash := range hashed {
-		warmed += byte(index[home(hash, index)])
+		loaded += byte(index[homeCell(hash, index)])
 	}
 	for i, hash := range hashed {
-		for _, cell := range index[home(hash, index):] {
+		for _, cell := range index[homeCell(hash, index):] {
 			if cell == 0 || cell>>32 == hash {
 				guesses[i] = slot(cell)
 				break
@@ -51,25 +52,26 @@ func (t *table) guess(attaches []ident.Attach) (guesses [recordsPerLock]slot) {
 	}
 	for _, guess := range guesses[:len(attaches)] {
 		if guess != 0 {
-			warmed += t.entry(guess - 1)[0]
+			loaded += t.entry(guess - 1)[0]
 		}
 	}
-	t.warmed = warmed
+	t.prefetchSink = loaded
 	return guesses
 }
 
-func place(index []uint64, cell uint64) {
-	i := home(cell>>32, index)
+func insertCell(index []uint64, cell uint64) {
+	i := homeCell(cell>>32, index)
 	for index[i] != 0 {
-		if i++; i == len(index) {
+		i++
+		if i == len(index) {
 			i = 0
 		}
 	}
 	index[i] = cell
 }
 
-// claim returns the number's slot, after adding an empty entry if it has none. Call reserve first.
-func (t *table) claim(number ident.Number, guess slot) slot {
+// findOrAdd returns the number's slot, after adding an empty entry if it has none. Call reserve first.
+func (t *table) findOrAdd(number ident.Number, guess slot) slot {
 	if guess != 0 && t.entry(guess-1).number() == number {
 		return guess - 1
 	}
@@ -77,9 +79,9 @@ func (t *table) claim(number ident.Number, guess slot) slot {
 	if !ok {
 		s = t.used
 		t.used++
-		t.reach(s)
+		t.growTo(s)
 		le.PutUint64(t.entry(s)[:], uint64(number)) // The rest of a slot that was never used is zero.
-		place(t.index, t.hash(number)<<32|uint64(s+1))
+		insertCell(t.index, t.hash(number)<<32|uint64(s+1))
 	}
 	return s
 }
@@ -95,7 +97,7 @@ func (t *table) reserve(more int) {
 	preferHugePages(grown)
 	for _, cell := range t.index {
 		if cell != 0 {
-			place(grown, cell)
+			insertCell(grown, cell)
 		}
 	}
 	t.mu.Lock()

@@ -1,22 +1,23 @@
 package detector
 
-import (
-	"swapd/internal/storage/store"
-)
+import "swapd/internal/storage/store"
 
-// The table is on disk as its pages, each as of some batch, and a journal of the changes since. A batch
-// costs one sequential write to the journal, and pays for folding: in the same transaction it saves
-// foldRatio bytes of the pages that have been unsaved for longest, and drops the journal that no page
-// needs any more. So the journal stays within 1/foldRatio of the table, with no pause and no idle work.
+// On disk, the table is a copy of each page, saved at some time, and a journal of the changes since then.
+//
+// Each batch appends its changes to the journal. In the same transaction it does a part of a checkpoint: for each
+// byte that it appends, it saves checkpointRatio bytes of the pages that have been dirty for longest, and it
+// deletes the journal segments that no page needs any more. So the journal stays within 1/checkpointRatio of the
+// table's size, with no pause and no background work.
 const (
-	// pages holds the number of the last journal part that a page includes (8 bytes), then the page.
-	pages = store.Shelf("lines-pages")
-	// parts holds changes, by rising number.
-	parts = store.Shelf("lines-journal")
+	// pages holds, for each page, the number of the last journal segment that it includes (8 bytes), then the
+	// page.
+	pages = store.BlobBucket("lines-pages")
+	// segments holds the journal, by rising number.
+	segments = store.BlobBucket("lines-journal")
 
-	foldRatio = 2
-	// partCost is counted for each part on top of its length, for the file's own bookkeeping.
-	partCost = 128
+	checkpointRatio = 2
+	// segmentOverhead is added to each segment's length, for bbolt's own bookkeeping.
+	segmentOverhead = 128
 )
 
 // A change in the journal is a slot (4 bytes), a length (1) and that many bytes: a whole entry, or the
@@ -44,69 +45,74 @@ func (e *entry) overwrite(data []byte) {
 	}
 }
 
-// journal is the writer's account of what is on disk.
+// journal tracks which segments are on disk, and which pages are newer in memory than on disk.
 type journal struct {
-	first, last uint64 // The parts on disk are those after first, up to last.
-	unsaved     []unsavedPage
-	isUnsaved   []bool // By page.
+	// The segments on disk are those after first, up to and including last.
+	first, last uint64
+	dirty       []dirtyPage
+	isDirty     []bool // By page.
 	credit      int    // Bytes of pages that are due for saving.
 }
 
-type unsavedPage struct {
-	page  int
-	since uint64 // It lacks no part before this one. Rises along journal.unsaved.
+type dirtyPage struct {
+	page int
+	// since is the first segment with a change that the saved page lacks. It rises along journal.dirty.
+	since uint64
 }
 
-func (j *journal) touch(s slot, part uint64) {
+func (j *journal) markDirty(s slot, segment uint64) {
 	p := int(s / pageEntries)
-	for p >= len(j.isUnsaved) {
-		j.isUnsaved = append(j.isUnsaved, false)
+	for p >= len(j.isDirty) {
+		j.isDirty = append(j.isDirty, false)
 	}
-	if !j.isUnsaved[p] {
-		j.isUnsaved[p] = true
-		j.unsaved = append(j.unsaved, unsavedPage{p, part})
+	if !j.isDirty[p] {
+		j.isDirty[p] = true
+		j.dirty = append(j.dirty, dirtyPage{p, segment})
 	}
 }
 
-// append writes a batch's changes and does its share of folding, and extraPages more. If tx fails, the
-// only trace is pages that count as unsaved without need.
+// append writes a batch's changes, and saves the pages that are due plus extraPages more. If tx fails, some pages
+// may stay marked as dirty, which is harmless.
 func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int) {
 	last, credit := j.last, j.credit+extraPages*pageBytes
 	var added [][]byte
 	for len(changes) > 0 {
 		last++
-		// Parts no larger than pages fit the holes that pages leave in the file.
+		// A segment is no larger than a page, so that it fits the free space that a rewritten page leaves.
 		rest := changes
 		for len(rest) > 0 && len(changes)-len(rest) <= (pageEntries-1)*entrySize-changeHeader {
 			var s slot
 			s, _, rest = cutChange(rest)
-			j.touch(s, j.last+1)
+			j.markDirty(s, j.last+1)
 		}
-		part := changes[:len(changes)-len(rest)]
-		added = append(added, part)
-		credit += foldRatio * (len(part) + partCost)
+		segment := changes[:len(changes)-len(rest)]
+		added = append(added, segment)
+		credit += checkpointRatio * (len(segment) + segmentOverhead)
 		changes = rest
 	}
 
-	saved := min(credit/pageBytes, len(j.unsaved))
-	for _, u := range j.unsaved[:saved] {
+	saved := min(credit/pageBytes, len(j.dirty))
+	for _, u := range j.dirty[:saved] {
 		pages.Put(tx, uint64(u.page), le.AppendUint64(nil, last), t.pages[u.page].entries())
 	}
 	first := last
-	if saved < len(j.unsaved) {
-		first = min(first, j.unsaved[saved].since-1)
+	if saved < len(j.dirty) {
+		first = min(first, j.dirty[saved].since-1)
 	}
-	for part := j.first + 1; part <= min(first, j.last); part++ {
-		parts.Delete(tx, part)
+	for segment := j.first + 1; segment <= min(first, j.last); segment++ {
+		segments.Delete(tx, segment)
 	}
-	for part := max(first, j.last) + 1; part <= last; part++ {
-		parts.Put(tx, part, added[part-j.last-1])
+	for segment := max(first, j.last) + 1; segment <= last; segment++ {
+		segments.Put(tx, segment, added[segment-j.last-1])
 	}
 
 	tx.OnCommit(func() {
-		for _, u := range j.unsaved[:saved] {
-			j.isUnsaved[u.page] = false
+		for _, u := range j.dirty[:saved] {
+			j.isDirty[u.page] = false
 		}
-		j.first, j.last, j.unsaved, j.credit = first, last, j.unsaved[saved:], credit%pageBytes
+		j.first = first
+		j.last = last
+		j.dirty = j.dirty[saved:]
+		j.credit = credit % pageBytes
 	})
 }

@@ -7,7 +7,7 @@ import (
 	"swapd/internal/ident"
 )
 
-// sighting is an attach as a line keeps it.
+// sighting is an attach as it is stored in a line's history.
 type sighting struct {
 	at     ident.Millis
 	device ident.Device
@@ -15,30 +15,33 @@ type sighting struct {
 	marks  marks
 }
 
+// marks are the flags of a sighting. Their values are a part of the file format.
 type marks uint8
 
 const (
-	// oldDevice and oldSIM say that the association began at some unknown, earlier time.
-	oldDevice marks = 1 << iota
-	oldSIM
-	// steady says that since the SIM's previous sighting in the line, it never went unseen for longer
-	// than the overlap. It stands in for the sightings that were pruned between the two.
-	steady
-	// floor says that history was cut here. Earlier records are ignored, since what they would have to
-	// be judged against is gone.
-	floor
-	// unsure is on a sighting without an IMSI that is out of order. The SIM before it in the line may not
-	// be the one that was really seen last, so it does not keep that SIM live.
-	unsure
+	// deviceStartUnknown and simStartUnknown say that the line already had this phone or SIM at some unknown,
+	// earlier time, as with a baseline.
+	deviceStartUnknown marks = 1 << iota
+	simStartUnknown
+	// continuous says that the SIM stayed live all the way from its previous sighting in the history. It replaces
+	// the sightings between the two, which were pruned.
+	continuous
+	// historyCut says that the history before this sighting was dropped. Earlier records are ignored, since there
+	// is nothing left to compare them with.
+	historyCut
+	// ambiguousSIM is set on a sighting without an IMSI that arrived out of order. It may not belong to the SIM
+	// before it in the history, so it does not keep that SIM live.
+	ambiguousSIM
 )
 
-// shows returns the "old" marks of the identifiers that the sighting has.
+// shows returns the "start unknown" mark of each identifier that the sighting has. Callers use it as a set of
+// kinds.
 func (s sighting) shows() (m marks) {
 	if s.device != 0 {
-		m |= oldDevice
+		m |= deviceStartUnknown
 	}
 	if s.sim != 0 {
-		m |= oldSIM
+		m |= simStartUnknown
 	}
 	return m
 }
@@ -51,62 +54,63 @@ func inTimeOrder(a, b sighting) int {
 // line is the sightings that are kept of one number, in time order.
 type line []sighting
 
-func (l line) floor() ident.Millis {
+// cutAt returns the time at which the history was cut, or 0.
+func (l line) cutAt() ident.Millis {
 	for _, s := range l {
-		if s.marks&floor != 0 {
+		if s.marks&historyCut != 0 {
 			return s.at
 		}
 	}
 	return 0
 }
 
-// add slots an attach in by its time. It reports false if the line has no use for it.
+// add inserts an attach at its time. It reports false if the attach is a duplicate, or is older than the cut.
 func (l line) add(a ident.Attach) (line, bool) {
 	s := sighting{at: a.Time, device: a.Device, sim: a.SIM}
 	if a.Origin == ident.Baseline {
-		s = l.unwatched(s)
+		s = l.trimBaseline(s)
 	}
 	i, repeat := slices.BinarySearchFunc(l, s, inTimeOrder)
-	if repeat || s.at <= l.floor() || s.shows() == 0 {
+	if repeat || s.at <= l.cutAt() || s.shows() == 0 {
 		return l, false
 	}
 	var simFound bool
 	for _, later := range l[i:] {
 		// A record that merely predates a baseline is no more a swap than the baseline is.
 		if later.device == s.device {
-			s.marks |= later.marks & oldDevice
+			s.marks |= later.marks & deviceStartUnknown
 		}
 		if later.sim == s.sim {
-			s.marks |= later.marks & oldSIM
+			s.marks |= later.marks & simStartUnknown
 			if !simFound {
-				s.marks |= later.marks & steady
+				s.marks |= later.marks & continuous
 			}
 			simFound = true
 		}
 	}
 	if a.Origin == ident.Dated {
-		s.marks &^= oldDevice | oldSIM // It is the start that the baseline did not know.
+		s.marks &^= deviceStartUnknown | simStartUnknown // It is the start that the baseline did not know.
 	}
 	l = slices.Insert(l, i, s)
 	if late := i < len(l)-1; late {
 		for ; i < len(l); i++ {
 			if l[i].sim == 0 {
-				l[i].marks |= unsure
+				l[i].marks |= ambiguousSIM
 			}
 		}
 	}
 	return l, true
 }
 
-// unwatched returns the part of a baseline that the network had not shown by then. The rest could only
-// hide a swap or invent one.
-func (l line) unwatched(s sighting) sighting {
+// trimBaseline removes from a baseline each kind of identifier that the network had already reported by then. For
+// those, a baseline could only hide a swap or invent one.
+func (l line) trimBaseline(s sighting) sighting {
 	for _, earlier := range l {
-		if watched := earlier.shows() &^ earlier.marks; earlier.at <= s.at && watched != 0 {
-			if watched&oldDevice != 0 {
+		if observed := earlier.shows() &^ earlier.marks; earlier.at <= s.at && observed != 0 {
+			if observed&deviceStartUnknown != 0 {
 				s.device = 0
 			}
-			if watched&oldSIM != 0 {
+			if observed&simStartUnknown != 0 {
 				s.sim = 0
 			}
 		}
@@ -115,8 +119,8 @@ func (l line) unwatched(s sighting) sighting {
 	return s
 }
 
-// with returns the line with the sightings of an entry in it.
-func (l line) with(e *entry) line {
+// withEntry merges an entry's two sightings into the line.
+func (l line) withEntry(e *entry) line {
 	if e.empty() {
 		return l
 	}

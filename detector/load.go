@@ -17,13 +17,13 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 	var replaying sync.WaitGroup
 	replaying.Go(func() {
 		for r := range replays {
-			t.warmed += r.run()
+			t.prefetchSink += r.run()
 		}
 	})
 	var numbers []uint64
-	for part, changes := range parts.All(tx) {
-		numbers = append(numbers, part)
-		replays <- j.sift(t, upTo, part, changes)
+	for segment, changes := range segments.All(tx) {
+		numbers = append(numbers, segment)
+		replays <- j.planReplay(t, upTo, segment, changes)
 	}
 	close(replays)
 	replaying.Wait()
@@ -32,7 +32,8 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 		j.first, j.last = slices.Max(upTo), slices.Max(upTo)
 	}
 	if len(numbers) > 0 {
-		j.first, j.last = numbers[0]-1, max(j.last, slices.Max(numbers))
+		j.first = numbers[0] - 1
+		j.last = max(j.last, slices.Max(numbers))
 	}
 	if uint64(len(numbers)) != j.last-j.first {
 		return fmt.Errorf("%w (a part of the journal is missing)", store.ErrDamaged)
@@ -41,12 +42,13 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 	return nil
 }
 
-// loadPages returns, by page, the last part of the journal that it includes.
+// loadPages copies the saved pages into the table. It returns, for each, the last journal segment that it
+// includes.
 func (t *table) loadPages(tx *store.Tx) (upTo []uint64) {
 	var copies sync.WaitGroup
 	defer copies.Wait()
 	for p, data := range pages.All(tx) {
-		t.reach(slot(p * pageEntries))
+		t.growTo(slot(p * pageEntries))
 		to := t.pages[p]
 		copies.Go(func() { copy(to, data[8:]) }) // Most of its cost is the kernel finding the memory.
 		upTo = append(upTo, make([]uint64, len(t.pages)-len(upTo))...)
@@ -55,36 +57,39 @@ func (t *table) loadPages(tx *store.Tx) (upTo []uint64) {
 	return upTo
 }
 
-// replay is a part of the journal, and where in it the changes start that their pages lack.
+// replay is a journal segment, with the offsets of those of its changes that the saved pages lack.
 type replay struct {
 	pages   pageList
 	changes []byte
-	starts  []uint16 // A part is smaller than a page.
+	starts  []uint16 // A segment is smaller than a page.
 }
 
-func (j *journal) sift(t *table, upTo []uint64, part uint64, changes []byte) replay {
-	starts, lacking := make([]uint16, len(changes)/(changeHeader+stampSize)), 0
+// planReplay finds the changes of a segment that must be applied, and marks their pages dirty.
+func (j *journal) planReplay(t *table, upTo []uint64, segment uint64, changes []byte) replay {
+	starts := make([]uint16, len(changes)/(changeHeader+stampSize))
+	lacking := 0
 	for rest := changes; len(rest) > 0; {
 		var s slot
 		var includes uint64
 		starts[lacking] = uint16(len(changes) - len(rest))
-		if s, _, rest = cutChange(rest); int(s/pageEntries) < len(upTo) {
+		s, _, rest = cutChange(rest)
+		if int(s/pageEntries) < len(upTo) {
 			includes = upTo[s/pageEntries]
 		}
-		if part > includes { // It is true at random, and in this form needs no jump.
+		if segment > includes { // The outcome is unpredictable, and this form compiles without a branch.
 			lacking++
 		}
 	}
 	for _, start := range starts[:lacking] {
 		s, _, _ := cutChange(changes[start:])
-		t.reach(s)
-		j.touch(s, part)
+		t.growTo(s)
+		j.markDirty(s, segment)
 	}
 	return replay{t.pages, changes, starts[:lacking]}
 }
 
-// run draws entries into the cache before it changes them, as table.guess does.
-func (r replay) run() (warmed byte) {
+// run applies the changes. It prefetches their entries first, as table.prefetch does.
+func (r replay) run() (loaded byte) {
 	var entries [512]*entry
 	for starts := range slices.Chunk(r.starts, len(entries)) {
 		for i, start := range starts {
@@ -92,17 +97,17 @@ func (r replay) run() (warmed byte) {
 			entries[i] = r.pages.entry(s)
 		}
 		for _, e := range entries[:len(starts)] {
-			warmed += e[0]
+			loaded += e[0]
 		}
 		for i, start := range starts {
 			_, data, _ := cutChange(r.changes[start:])
 			entries[i].overwrite(data)
 		}
 	}
-	return warmed
+	return loaded
 }
 
-// reindex derives all else from freshly loaded pages, on every core.
+// reindex builds the hash index and the counts from freshly loaded pages, on every core.
 func (t *table) reindex() {
 	t.used = slot(len(t.pages) * pageEntries)
 	for t.used > 0 && t.entry(t.used-1).number() == 0 {
@@ -121,10 +126,10 @@ func (t *table) reindex() {
 		})
 	}
 	work.Wait()
-	t.gone = int(t.used) - int(indexed.Load())
+	t.erased = int(t.used) - int(indexed.Load())
 }
 
-// indexPage adds the lines of the page that starts at a slot, beside other calls, and returns how many they are.
+// indexPage indexes the page that starts at a slot, and returns how many lines it has. It may run concurrently.
 func (t *table) indexPage(first slot) int {
 	index, cells := t.index, make([]uint64, 0, pageEntries)
 	for s := first; s < first+pageEntries; s++ {
@@ -133,21 +138,22 @@ func (t *table) indexPage(first slot) int {
 		}
 	}
 	for _, cell := range cells {
-		atomic.LoadUint64(&index[home(cell>>32, index)]) // Only for the cache.
+		atomic.LoadUint64(&index[homeCell(cell>>32, index)]) // Only for the cache.
 	}
 	for _, cell := range cells {
-		placeShared(index, cell)
+		insertCellAtomic(index, cell)
 	}
 	return len(cells)
 }
 
-// placeShared is place for an index that others are adding to.
-func placeShared(index []uint64, cell uint64) {
-	for i := home(cell>>32, index); ; {
+// insertCellAtomic is insertCell for an index that other goroutines are adding to.
+func insertCellAtomic(index []uint64, cell uint64) {
+	for i := homeCell(cell>>32, index); ; {
 		if atomic.LoadUint64(&index[i]) == 0 && atomic.CompareAndSwapUint64(&index[i], 0, cell) {
 			return
 		}
-		if i++; i == len(index) {
+		i++
+		if i == len(index) {
 			i = 0
 		}
 	}

@@ -13,39 +13,40 @@ const (
 	keptSightings = 48
 )
 
-// prune drops, in place, the sightings that only repeat what others say. No verdict changes.
+// prune removes redundant sightings, in place: those without which no verdict changes.
 func (r *rules) prune(l line) line {
 	verdicts := r.judge(l)
-	end := len(l) // Of the stretch between two turns that i is in.
+	end := len(l) // The index of the next significant sighting after i.
 	for i := len(l) - 1; i >= 0; i-- {
-		l[i].marks &^= steady
-		if verdicts[i].steady {
-			l[i].marks |= steady
+		l[i].marks &^= continuous
+		if verdicts[i].continuous {
+			l[i].marks |= continuous
 		}
-		if verdicts[i].turn {
+		if verdicts[i].significant {
 			end = i
-		} else if i > 0 && l[i].marks&floor == 0 {
-			verdicts[i].drop = absorb(l[i-1:end], verdicts[i-1:end])
+		} else if i > 0 && l[i].marks&historyCut == 0 {
+			verdicts[i].redundant = mergeIntoLater(l[i-1:end], verdicts[i-1:end])
 		}
 	}
 	kept := l[:0]
 	for i, s := range l {
-		if !verdicts[i].drop {
+		if !verdicts[i].redundant {
 			kept = append(kept, s)
 		}
 	}
 	return kept
 }
 
-// absorb reports whether the sightings after l[1] make it needless, and if so has them stand in for it.
-// l[0] is the sighting before it, and no turn follows it.
-func absorb(l line, verdicts []verdict) bool {
+// mergeIntoLater reports whether l[1] is redundant because a later sighting repeats it. If so, it adjusts the
+// marks of the later sightings to allow for its removal. l[0] is the sighting before it, and none after it is
+// significant.
+func mergeIntoLater(l line, verdicts []verdict) bool {
 	s, sim := l[1], verdicts[1].sim
 	var next, nextShown *sighting // The SIM's next sighting, and its next that shows the IMSI.
 	var repeated, interrupted bool
 	for i := 2; i < len(l); i++ {
 		switch later := &l[i]; {
-		case verdicts[i].drop:
+		case verdicts[i].redundant:
 		case verdicts[i].sim != sim:
 			interrupted = interrupted || next == nil
 		default:
@@ -61,38 +62,38 @@ func absorb(l line, verdicts []verdict) bool {
 	if !repeated {
 		return false
 	}
-	// The SIM's next sighting must stay live without this one: as the SIM seen last, or by being steady.
-	linked := s.sim == 0 || s.marks&steady != 0
+	// The SIM's next sighting must stay live without this one: as the SIM seen last, or by being continuous.
+	linked := s.sim == 0 || s.marks&continuous != 0
 	seenLast := verdicts[0].sim == sim && !interrupted && (linked || next.sim != 0)
-	if !seenLast && (!linked || next.marks&steady == 0) {
+	if !seenLast && (!linked || next.marks&continuous == 0) {
 		return false
 	}
 	if !linked {
-		nextShown.marks &^= steady
+		nextShown.marks &^= continuous
 	}
 	return true
 }
 
-// cut forgets the first n sightings, in place. Those that the verdicts of the rest depend on stay, as
-// associations of unknown start, and so does the last of each SIM that is still live at now.
-func (r *rules) cut(l line, n int, now ident.Millis) line {
+// truncate removes the first n sightings, in place. It keeps those that later verdicts depend on, and the last one
+// of each SIM that is still live at now, and marks them as having an unknown start.
+func (r *rules) truncate(l line, n int, now ident.Millis) line {
 	verdicts := slices.Clone(r.judge(l))
 	want := verdicts[n:]
 	needed := make([]bool, n)
 	for i := range n {
 		l[i].sim = verdicts[i].sim
-		l[i].marks = l[i].marks&steady | l[i].shows()
+		l[i].marks = l[i].marks&continuous | l[i].shows()
 	}
 	for i := range n {
-		needed[i] = r.stillTells(l[i:], verdicts[i:], now)
+		needed[i] = r.neededForNextRecord(l[i:], verdicts[i:], now)
 	}
-	l[n-1].marks |= floor
+	l[n-1].marks |= historyCut
 
 	kept := 0
 	for i := range n {
 		without := slices.Clone(l)
 		if i == n-1 {
-			without[kept] = sighting{at: l[kept].at, marks: floor}
+			without[kept] = sighting{at: l[kept].at, marks: historyCut}
 		} else {
 			without = slices.Delete(without, kept, kept+1)
 		}
@@ -105,8 +106,8 @@ func (r *rules) cut(l line, n int, now ident.Millis) line {
 	return l
 }
 
-// stillTells reports whether the next record might be judged against l[0].
-func (r *rules) stillTells(l line, verdicts []verdict, now ident.Millis) bool {
+// neededForNextRecord reports whether a future record might be compared with l[0].
+func (r *rules) neededForNextRecord(l line, verdicts []verdict, now ident.Millis) bool {
 	onLine, onSIM := l[0].shows(), l[0].shows()
 	for i := 1; i < len(l); i++ {
 		onLine &^= l[i].shows()
@@ -127,12 +128,12 @@ func sameSwaps(a, b []verdict) bool {
 	})
 }
 
-// bound cuts a line that has grown past maxSightings.
-func (r *rules) bound(l line) line {
+// limit truncates a line that has grown past maxSightings.
+func (r *rules) limit(l line) line {
 	if len(l) <= maxSightings {
 		return l
 	}
-	l = r.cut(l, len(l)-keptSightings, l[len(l)-1].at)
+	l = r.truncate(l, len(l)-keptSightings, l[len(l)-1].at)
 	// Only dozens of SIMs that are live at once leave it too long. The oldest lose their place, and
 	// count as a swap if they come back.
 	return l[:copy(l, l[max(0, len(l)-maxSightings):])]

@@ -15,12 +15,12 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 	a := seen(1, phoneA, sim1)
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 		b.table.reserve(1)
-		s := b.table.claim(a.Number, 0)
-		require.True(t, b.first(s, &a))
+		s := b.table.findOrAdd(a.Number, 0)
+		require.True(t, b.applyFirst(s, &a))
 		entry, swaps := *b.table.entry(s), b.swaps
 		b.rollBack()
 		b.swaps = nil
-		b.rejudge(tx, s, a)
+		b.applyRules(tx, s, a)
 		require.Equal(t, *b.table.entry(s), entry)
 		require.Equal(t, b.swaps, swaps)
 	}))

@@ -45,7 +45,7 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 		require.NoError(t, d.Record(records, nil))
 		again := reopen(t, d)
 		for n := number; n < number+lines; n++ {
-			if want, got := d.table.durable(n), again.table.durable(n); got != want && (!got.empty() || !want.empty()) {
+			if want, got := d.table.read(n), again.table.read(n); got != want && (!got.empty() || !want.empty()) {
 				t.Fatalf("round %d, line %v: %v in the file, %v in memory", round, n, got, want)
 			}
 		}
@@ -55,12 +55,12 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 	}
 	journalBytes := 0
 	require.NoError(t, d.db.View(func(tx *store.Tx) error {
-		for _, part := range parts.All(tx) {
-			journalBytes += len(part)
+		for _, segment := range segments.All(tx) {
+			journalBytes += len(segment)
 		}
 		return nil
 	}))
-	require.Less(t, journalBytes, lines*entrySize, "the journal is folded as it grows")
+	require.Less(t, journalBytes, lines*entrySize, "the journal is checkpointed as it grows")
 }
 
 func TestReadersSeeOnlyWhatIsDurable(t *testing.T) {
@@ -87,23 +87,23 @@ func TestAPhoneAndAWatchTakingTurnsCostNoPut(t *testing.T) {
 		for h := from; h < to; h += 2 {
 			require.NoError(t, d.Record([]ident.Attach{seen(h, phoneA, sim1), seen(h+1, watch, sim2)}, nil))
 		}
-		e := d.table.durable(number)
-		require.NoError(t, d.db.View(func(tx *store.Tx) error { l = readOlder(tx, nil, &e); return nil }))
+		e := d.table.read(number)
+		require.NoError(t, d.db.View(func(tx *store.Tx) error { l = readLongHistory(tx, nil, &e); return nil }))
 		return l
 	}
 	require.Equal(t, stored(0, 6), stored(6, 400))
 	require.Equal(t, [2]Change{swapAt(1), swapAt(1)}, latest(d, number))
 }
 
-func TestAnErasedLineLeavesNoTraceAfterFolding(t *testing.T) {
+func TestAnErasedLineLeavesNoTraceAfterACheckpoint(t *testing.T) {
 	d := open(t, t.TempDir(), Config{})
 	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), seen(2, phoneB, sim1), seen(3, phoneC, sim1)}, nil))
 	require.NoError(t, d.Erase(number, hour(3)))
-	require.NoError(t, d.Fold(t.Context()))
+	require.NoError(t, d.Checkpoint(t.Context()))
 	require.Zero(t, d.Stats().Lines)
 	require.NoError(t, d.db.View(func(tx *store.Tx) error {
-		require.Empty(t, older.Keys(tx, nil))
-		for n := range parts.All(tx) {
+		require.Empty(t, longHistories.Keys(tx, nil))
+		for n := range segments.All(tx) {
 			t.Errorf("journal part %d remains", n)
 		}
 		for _, data := range pages.All(tx) {

@@ -13,7 +13,7 @@ type slot uint32
 
 const (
 	pageBytes   = 64 << 10
-	pageEntries = (pageBytes - store.ShelfOverhead - 8) / entrySize // Leaves room for a batch number.
+	pageEntries = (pageBytes - store.BlobOverhead - 8) / entrySize // Leaves room for a batch number.
 )
 
 // page is the unit in which the table is saved. It holds no pointers, so the collector never scans it.
@@ -27,85 +27,86 @@ type pageList []page
 
 func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%pageEntries*entrySize:]) }
 
-// table is the entries of all lines in order of arrival, and a hash index over them.
+// table holds the entries of all lines in order of arrival, and a hash index over them.
 //
-// There is one writer. It changes entries in place before its batch is durable, holding mu for a few
-// hundred records at a time, and leaves in hidden what readers must see until then.
+// There is one writer. It changes entries in place before its batch is durable, holding mu for a few hundred
+// records at a time. Until the commit, readers are given the old entries, which are kept in committed.
 type table struct {
-	mu    sync.RWMutex
-	pages pageList
-	spare []byte
-	used  slot
-	gone  int // Slots that an erased line left blank.
+	mu     sync.RWMutex
+	pages  pageList
+	spare  []byte
+	used   slot
+	erased int // Slots that an erased line left blank.
 
 	// index is open-addressed. A cell is the top half of the number's hash, then its slot plus one.
 	index []uint64
 	seed  uint64
-	// warmed keeps the compiler from dropping loads that are made only for the cache.
-	warmed byte
+	// prefetchSink keeps the compiler from dropping loads that are made only to fill the cache.
+	prefetchSink byte
 
-	hidden  map[slot]entry
-	visible slot // Slots from here on were added by the open batch.
+	committed map[slot]entry
+	visible   slot // Slots from here on were added by the open batch.
 }
 
 func newTable() *table {
-	return &table{seed: rand.Uint64(), hidden: map[slot]entry{}}
+	return &table{seed: rand.Uint64(), committed: map[slot]entry{}}
 }
 
 func (t *table) entry(s slot) *entry { return t.pages.entry(s) }
 
-// reach makes sure that the table has a slot.
-func (t *table) reach(s slot) {
+// growTo adds pages until the table has slot s.
+func (t *table) growTo(s slot) {
 	for int(s/pageEntries) >= len(t.pages) {
 		// Pages come in slabs of a few percent of the table, for the sake of huge pages.
 		if len(t.spare) == 0 {
 			t.spare = make([]byte, (1+len(t.pages)/16)*pageBytes)
 			preferHugePages(t.spare)
 		}
-		t.pages, t.spare = append(t.pages, t.spare[:pageBytes]), t.spare[pageBytes:]
+		t.pages = append(t.pages, t.spare[:pageBytes])
+		t.spare = t.spare[pageBytes:]
 	}
 }
 
-// durable returns a line's entry as of the last commit, but for the time of its newest sighting, which
-// may be ahead. It is empty if the line is unknown.
-func (t *table) durable(number ident.Number) entry {
+// read returns a line's entry as of the last commit, or an empty one if the line is unknown. Only the time of its
+// newest sighting may be ahead of the commit.
+func (t *table) read(number ident.Number) entry {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	s, ok := t.find(number)
 	if !ok || s >= t.visible {
 		return entry{}
 	}
-	if e, ok := t.hidden[s]; ok {
+	if e, ok := t.committed[s]; ok {
 		return e
 	}
 	return *t.entry(s)
 }
 
-// hide keeps showing readers the entry as it is now. The caller holds mu.
-func (t *table) hide(s slot) {
+// keepCommitted saves an entry for readers before the writer changes it. The caller holds mu.
+func (t *table) keepCommitted(s slot) {
 	if s >= t.visible {
 		return
 	}
-	if _, ok := t.hidden[s]; !ok {
-		t.hidden[s] = *t.entry(s)
+	if _, ok := t.committed[s]; !ok {
+		t.committed[s] = *t.entry(s)
 	}
 }
 
-// reveal shows readers the table as it is.
-func (t *table) reveal() {
+// publish makes the writer's changes visible to readers.
+func (t *table) publish() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for s := range t.hidden {
+	for s := range t.committed {
 		if t.entry(s).number() == 0 {
-			t.gone++
+			t.erased++
 		}
 	}
 	t.visible = t.used
-	clear(t.hidden)
+	clear(t.committed)
 }
 
 func (t *table) lines() int {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return int(t.visible) - t.gone
+	return int(t.visible) - t.erased
 }

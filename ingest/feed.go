@@ -22,8 +22,9 @@ import (
 type Topic struct {
 	Name    string
 	Dialect Dialect
-	// Own is set for the topic on which a cluster's nodes share packed attaches, and unseals its records.
-	// That topic must be read from its very start, and stays at a record whose error is errors.ErrUnsupported.
+	// Own is set for the topic on which a cluster's nodes share packed attaches, and decrypts its records. That
+	// topic must be read from offset 0. Reading stops at a record for which Own returns errors.ErrUnsupported,
+	// since a newer swapd wrote it.
 	Own func(sealed []byte) ([]byte, error)
 }
 
@@ -33,35 +34,39 @@ type FeedConfig struct {
 	Client *broker.Client
 	// MaxLag is how long ago every partition must have been read to its end. Zero turns that guard off.
 	MaxLag time.Duration
-	// Group, if set, is the consumer group that shows the positions.
+	// Group, if set, is a consumer group to which the offsets are committed, so that Kafka's tools show the lag.
+	// swapd never reads them back.
 	Group string
-	// Record stores attaches, and runs also in the same transaction.
+	// Record stores attaches, and calls also inside the same transaction.
 	Record func(attaches []ident.Attach, also func(*store.Tx)) error
 	DB     *store.DB
 	Tally  *Tally
 	Log    *slog.Logger
 }
 
-// Feed reads every partition of some topics. With no topics it is idle and fresh.
+// Feed consumes every partition of some topics. Fetchers decode records and hand them to one writer, which stores
+// the attaches together with the new offsets. With no topics it is idle and fresh.
 type Feed struct {
 	FeedConfig
 	progress *progress
-	recheck  worker.Bell // The layout may have changed.
-	storing  sync.Mutex  // Keeps the accepting of gaps from falling between a commit and its bookkeeping.
+	// metadataStale asks for a metadata refresh ahead of time.
+	metadataStale worker.Signal
+	// commitMu makes a commit and the update of progress that follows it one step, as seen by AcceptGaps.
+	commitMu sync.Mutex
 }
 
 // OpenFeed loads the stored positions.
 func OpenFeed(config FeedConfig) (*Feed, error) {
-	f := &Feed{FeedConfig: config, recheck: worker.NewBell(), progress: newProgress(config.Topics)}
-	return f, config.DB.View(func(tx *store.Tx) error { f.progress.load(tx); return nil })
+	f := &Feed{FeedConfig: config, metadataStale: worker.NewSignal(), progress: newProgress(config.Topics)}
+	return f, config.DB.View(func(tx *store.Tx) error {
+		f.progress.load(tx)
+		return nil
+	})
 }
 
-// pace is how often to ask, at most: often enough that an idle feed stays well within MaxLag.
-func (f *Feed) pace(most time.Duration) time.Duration {
-	if f.MaxLag == 0 {
-		return most
-	}
-	return min(most, f.MaxLag/5)
+// interval shortens a usual wait to suit MaxLag.
+func (f *Feed) interval(usual time.Duration) time.Duration {
+	return broker.PollInterval(usual, f.MaxLag)
 }
 
 // Run reads until ctx ends, and outlasts any trouble with Kafka.
@@ -69,58 +74,65 @@ func (f *Feed) Run(ctx context.Context) error {
 	if len(f.Topics) == 0 {
 		return nil
 	}
-	var showing sync.WaitGroup
-	defer showing.Wait()
+	var committer sync.WaitGroup
+	defer committer.Wait()
 	if f.Group != "" {
-		showing.Go(func() { f.showPositions(ctx) })
+		committer.Go(func() { f.commitOffsets(ctx) })
 	}
-	worker.Work(ctx, f.Log, "reading Kafka", nil, func(ctx context.Context) (time.Duration, error) {
-		layout, err := f.survey(ctx)
+	worker.Loop(ctx, f.Log, "reading Kafka", nil, func(ctx context.Context) (time.Duration, error) {
+		metadata, err := f.refreshMetadata(ctx)
 		if err == nil {
-			f.read(ctx, layout)
+			f.consume(ctx, metadata)
 		}
 		return 0, err
 	})
 	return nil
 }
 
-// survey finds the partitions that there are now.
-func (f *Feed) survey(ctx context.Context) (broker.Layout, error) {
+// refreshMetadata asks Kafka which partitions exist, and who leads them.
+func (f *Feed) refreshMetadata(ctx context.Context) (broker.Metadata, error) {
 	var names []string
 	for _, topic := range f.Topics {
 		names = append(names, topic.Name)
 	}
 	asked := time.Now()
-	layout, err := f.Client.Layout(ctx, names...)
+	metadata, err := f.Client.Metadata(ctx, names...)
 	if ctx.Err() != nil {
-		return layout, ctx.Err()
+		return metadata, ctx.Err()
 	}
-	for name, trouble := range f.progress.surveyed(layout, err, asked) {
-		f.Log.Warn("a topic cannot be read; waiting for it", "topic", name, "error", trouble)
+	for name, topicErr := range f.progress.applyMetadata(metadata, err, asked) {
+		f.Log.Warn("a topic cannot be read; waiting for it", "topic", name, "error", topicErr)
 	}
-	return layout, err
+	return metadata, err
 }
 
-var errLayoutChanged = errors.New("the partitions or their leaders have changed")
+var errMetadataChanged = errors.New("the partitions or their leaders have changed")
 
-// read works until the layout changes. What it has fetched and not stored by then is fetched again.
-func (f *Feed) read(ctx context.Context, layout broker.Layout) {
+// consume fetches and stores records until the metadata changes. What was fetched and not yet stored by then is
+// fetched again.
+func (f *Feed) consume(ctx context.Context, metadata broker.Metadata) {
 	work, ctx := errgroup.WithContext(ctx)
-	hauls := make(chan *haul, haulsPerCommit)
-	for _, partitions := range shareOut(layout.Partitions, runtime.GOMAXPROCS(0)) {
-		l := f.newLane(partitions)
-		work.Go(func() error { l.run(ctx, hauls); return nil })
+	batches := make(chan *fetchedBatch, batchesPerCommit)
+	for _, partitions := range assignFetchers(metadata.Partitions, runtime.GOMAXPROCS(0)) {
+		l := newFetcher(f, partitions)
+		work.Go(func() error {
+			l.run(ctx, batches)
+			return nil
+		})
 	}
-	work.Go(func() error { f.store(ctx, hauls); return nil })
 	work.Go(func() error {
-		var trouble worker.Trouble
-		for worker.Sleep(ctx, f.pace(200*time.Millisecond)) && f.recheck.Wait(ctx, f.pace(2*time.Second)) {
-			now, err := f.survey(ctx)
+		f.runWriter(ctx, batches)
+		return nil
+	})
+	work.Go(func() error {
+		var errorLog worker.ErrorLogger
+		for worker.Sleep(ctx, f.interval(200*time.Millisecond)) && f.metadataStale.Wait(ctx, f.interval(2*time.Second)) {
+			now, err := f.refreshMetadata(ctx)
 			if ctx.Err() == nil {
-				trouble.Report(f.Log, "reaching Kafka", err)
+				errorLog.Report(f.Log, "reaching Kafka", err)
 			}
-			if err == nil && !slices.Equal(now.Partitions, layout.Partitions) {
-				return errLayoutChanged
+			if err == nil && !slices.Equal(now.Partitions, metadata.Partitions) {
+				return errMetadataChanged
 			}
 		}
 		return nil
@@ -128,8 +140,9 @@ func (f *Feed) read(ctx context.Context, layout broker.Layout) {
 	_ = work.Wait()
 }
 
-// shareOut groups partitions by leader, and splits the groups further until there is one for each core.
-func shareOut(partitions []broker.Partition, cores int) (lanes [][]broker.Partition) {
+// assignFetchers returns the partitions of each fetcher. It groups them by leader, and splits the groups further
+// until there is one for each core.
+func assignFetchers(partitions []broker.Partition, cores int) (fetchers [][]broker.Partition) {
 	byLeader := map[int32][]broker.Partition{}
 	for _, p := range partitions {
 		if p.Leader >= 0 {
@@ -137,68 +150,70 @@ func shareOut(partitions []broker.Partition, cores int) (lanes [][]broker.Partit
 		}
 	}
 	for led := range maps.Values(byLeader) {
-		split := max(1, min(cores, maxLanesPerBroker)/len(byLeader))
-		lanes = slices.AppendSeq(lanes, slices.Chunk(led, (len(led)+split-1)/split))
+		split := max(1, min(cores, maxFetchersPerBroker)/len(byLeader))
+		fetchers = slices.AppendSeq(fetchers, slices.Chunk(led, (len(led)+split-1)/split))
 	}
-	return lanes
+	return fetchers
 }
 
-// maxLanesPerBroker is more than enough to keep the one writer busy.
-const maxLanesPerBroker = 4
+// maxFetchersPerBroker is more than enough to keep the one writer busy.
+const maxFetchersPerBroker = 4
 
-// haulsPerCommit lets the fetches that wait share a commit, while a backlog is read.
-const haulsPerCommit = 6
+// batchesPerCommit is how many waiting batches may share one transaction while a backlog is read.
+const batchesPerCommit = 6
 
-// store makes hauls durable in the order in which they come.
-func (f *Feed) store(ctx context.Context, hauls <-chan *haul) {
-	var trouble worker.Trouble
+// runWriter stores batches in the order in which they arrive. It retries a failed commit until it works.
+func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
+	var errorLog worker.ErrorLogger
 	for {
-		var h *haul
+		var b *fetchedBatch
 		select {
-		case h = <-hauls:
+		case b = <-batches:
 		case <-ctx.Done():
 			return
 		}
-		for range min(len(hauls), haulsPerCommit-1) {
-			h.absorb(<-hauls)
+		for range min(len(batches), batchesPerCommit-1) {
+			b.merge(<-batches)
 		}
 		for {
-			err := f.commit(h)
-			if trouble.Report(f.Log, "storing attaches", err); err == nil {
+			err := f.commit(b)
+			errorLog.Report(f.Log, "storing attaches", err)
+			if err == nil {
 				break
 			}
 			if !worker.Sleep(ctx, time.Second) {
 				return
 			}
 		}
-		h.recycle()
+		b.release()
 	}
 }
 
-func (f *Feed) commit(h *haul) error {
-	f.storing.Lock()
-	defer f.storing.Unlock()
-	if h.moved() {
-		if err := f.Record(h.attaches, func(tx *store.Tx) { f.progress.save(tx, h) }); err != nil {
+func (f *Feed) commit(b *fetchedBatch) error {
+	f.commitMu.Lock()
+	defer f.commitMu.Unlock()
+	if b.moved() {
+		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.progress.save(tx, b) }); err != nil {
 			return err
 		}
 	}
-	f.Tally.add(&h.batch, &h.rejections)
-	f.progress.stored(h, f.Log)
+	f.Tally.add(&b.Batch, &b.rejectBuffer)
+	f.progress.applyBatch(b, f.Log)
 	return nil
 }
 
-func (f *Feed) showPositions(ctx context.Context) {
-	var shown []broker.Want
+// commitOffsets copies the stored offsets to the consumer group, until ctx ends.
+func (f *Feed) commitOffsets(ctx context.Context) {
+	var committed []broker.PartitionOffset
 	var warned bool
 	for worker.Sleep(ctx, 2*time.Second) {
 		positions := f.progress.positions()
-		if slices.Equal(positions, shown) {
+		if slices.Equal(positions, committed) {
 			continue
 		}
-		err := f.Client.ShowPositions(ctx, f.Group, positions)
+		err := f.Client.CommitOffsets(ctx, f.Group, positions)
 		if err == nil {
-			shown = positions
+			committed = positions
 		} else if !warned && ctx.Err() == nil {
 			warned = true
 			f.Log.Info("positions are not shown in a consumer group; reading does not depend on it", "error", err)

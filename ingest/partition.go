@@ -4,56 +4,52 @@ import (
 	"errors"
 	"time"
 
+	"swapd/ingest/internal/decode"
 	"swapd/internal/ident"
 	"swapd/internal/kafka/broker"
 )
 
+// partitionReader is a fetcher's state for one partition.
 type partitionReader struct {
 	broker.Partition
 	position
-	placed  bool // It has a position.
-	topic   Topic
-	decoder jsonDecoder
+	// hasPosition is false for a partition that has never been read.
+	hasPosition bool
+	topic       Topic
+	decoder     decode.Decoder
 
-	// Once it has read up to goal, it has all that was published by goalAt.
+	// goal was the partition's high watermark at the time goalAt.
 	goal   int64
 	goalAt time.Time
-	// Up to openUntil there is nothing but open transactions.
+	// openUntil is an offset below which all unread records belong to open or aborted transactions.
 	openUntil int64
 }
 
+// recreated reports whether the topic was deleted and created again since the position was stored.
 func (r *partitionReader) recreated() bool {
 	return r.position.TopicID != r.Partition.TopicID && r.position.TopicID != [16]byte{} && r.Partition.TopicID != [16]byte{}
 }
 
-// decode returns an error only for a record that must not be skipped.
-func (r *partitionReader) decode(b *batch, record *broker.Record, now ident.Millis) error {
+// decode adds a record to the batch. It returns an error only for a record that must not be skipped.
+func (r *partitionReader) decode(b *decode.Batch, record *broker.Record, now ident.Millis) error {
 	switch {
 	case record.Err != nil:
-		b.problems = append(b.problems, &problem{causeSyntax, record.Err.Error()})
+		b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: record.Err.Error()})
 	case record.Value == nil:
-		b.skipped++
+		b.Skipped++
 	case r.topic.Own != nil:
 		packed, err := r.topic.Own(record.Value)
 		if errors.Is(err, errors.ErrUnsupported) {
 			return err
 		}
 		if err == nil {
-			b.attaches, err = ident.Unpack(b.attaches, packed)
+			b.Attaches, err = ident.Unpack(b.Attaches, packed)
 		}
 		if err != nil {
-			b.problems = append(b.problems, &problem{causeSyntax, err.Error()})
+			b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: err.Error()})
 		}
 	default:
-		// Kafka's timestamp is the same for every replica and every replay, so it is the better stand-in.
-		// Unless the broker set it, it comes from a clock that may be just as wrong, and bounds nothing.
-		received := receipt{latest: now, stamp: ident.Millis(record.Millis)}
-		if received.stamp < earliest || received.stamp > now.Add(maxAhead) {
-			received.stamp = now
-		} else if record.ByBroker {
-			received.latest = received.stamp
-		}
-		r.decoder.decode(b, record.Value, received)
+		r.decoder.Decode(b, record.Value, decode.KafkaArrival(ident.Millis(record.Millis), record.LogAppendTime, now))
 	}
 	return nil
 }

@@ -22,6 +22,7 @@ const (
 	partitionCounts = store.Table[int32]("feed-partitions")
 )
 
+// position is what is stored for a partition.
 type position struct {
 	broker.Cursor
 	TopicID [16]byte `json:"topicId"`
@@ -29,43 +30,45 @@ type position struct {
 	Rejected rejectedRun `json:"rejected,omitzero"`
 }
 
-// rejectedRun says where to read again from if the operator mends the flags.
+// rejectedRun records where a run of rejects began, and under which dialect. If swapd restarts with another
+// dialect, it reads again from there.
 type rejectedRun struct {
 	From    int64  `json:"from"`
 	Dialect string `json:"dialect"`
 }
 
-// progress is how far the feed has been stored.
+// progress is the in-memory state of all partitions, as of the last commit.
 type progress struct {
 	mu     sync.Mutex // Never wait for a transaction while holding it.
 	topics map[string]*topicProgress
 	hasGap bool
-	// surveyedAt is when the list of partitions was last known to be whole.
-	surveyedAt  time.Time
+	// metadataAt is when metadata last listed the partitions of every topic.
+	metadataAt  time.Time
 	unreachable error
 
-	verdict  atomic.Pointer[verdict]
-	advanced worker.Signal
+	freshness atomic.Pointer[freshness]
+	advanced  worker.Condition
 }
 
 type topicProgress struct {
 	Topic
 	health     health
 	readableAt time.Time // When health was last good.
-	trouble    error
+	err        error
 	partitions map[int32]*partitionProgress
-	// known is how many partitions it had when first found. Later ones must be read from offset 0.
-	known int32
+	// initialPartitions is how many partitions the topic had when it was first found. Those added later must be
+	// read from offset 0.
+	initialPartitions int32
 }
 
 type partitionProgress struct {
 	broker.Partition
-	position    position
-	placed      bool
-	present     bool
-	end         int64
-	readThrough time.Time
-	trouble     error
+	position      position
+	hasPosition   bool
+	exists        bool
+	highWatermark int64
+	watermark     time.Time
+	err           error
 }
 
 func newProgress(topics []Topic) *progress {
@@ -84,53 +87,57 @@ func (p *progress) load(tx *store.Tx) {
 	for name, topic := range p.topics {
 		topic.health, _ = topicHealth.Get(tx, []byte(name))
 		for key, stored := range positions.Prefixed(tx, store.Name(name)) {
-			if run := stored.Rejected; run.Dialect != "" && run.Dialect != topic.Dialect.describe() && topic.health.BadRun > 0 {
-				stored.Cursor, stored.Rejected = broker.CursorAt(run.From), rejectedRun{}
+			if run := stored.Rejected; run.Dialect != "" && run.Dialect != topic.Dialect.Fingerprint() && topic.health.BadRun > 0 {
+				stored.Cursor = broker.CursorAt(run.From)
+				stored.Rejected = rejectedRun{}
 			}
 			index := int32(binary.BigEndian.Uint64(key[len(key)-8:]))
-			topic.partitions[index] = &partitionProgress{Partition: broker.Partition{Topic: name, Index: index}, position: stored, placed: true}
+			topic.partitions[index] = &partitionProgress{Partition: broker.Partition{Topic: name, Index: index}, position: stored, hasPosition: true}
 		}
-		topic.known, _ = partitionCounts.Get(tx, []byte(name))
+		topic.initialPartitions, _ = partitionCounts.Get(tx, []byte(name))
 	}
 	p.hasGap = len(store.Bucket(gaps).Keys(tx, nil)) > 0
-	p.judge()
+	p.updateFreshness()
 }
 
-// surveyed takes in a layout, or the failure to get one. It returns the topics whose trouble is new.
-func (p *progress) surveyed(layout broker.Layout, err error, asked time.Time) map[string]error {
+// applyMetadata records a metadata response, or the failure to get one. It returns the errors of topics that were
+// readable until now.
+func (p *progress) applyMetadata(metadata broker.Metadata, err error, asked time.Time) map[string]error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	defer p.judge()
-	if p.unreachable = err; err != nil {
+	defer p.updateFreshness()
+	p.unreachable = err
+	if err != nil {
 		return nil
 	}
-	news := map[string]error{}
+	newErrors := map[string]error{}
 	for name, topic := range p.topics {
-		if trouble := layout.Trouble[name]; trouble != nil && topic.trouble == nil {
-			news[name] = trouble
+		if topicErr := metadata.TopicErrors[name]; topicErr != nil && topic.err == nil {
+			newErrors[name] = topicErr
 		}
-		topic.trouble = layout.Trouble[name]
+		topic.err = metadata.TopicErrors[name]
 		for _, partition := range topic.partitions {
-			partition.present = false
+			partition.exists = false
 		}
 	}
 	counts := map[string]int32{}
-	for _, found := range layout.Partitions {
+	for _, found := range metadata.Partitions {
 		topic := p.topics[found.Topic]
 		if topic.partitions[found.Index] == nil {
-			// It did not exist at the last survey, so it holds nothing from before that.
-			topic.partitions[found.Index] = &partitionProgress{readThrough: p.surveyedAt}
+			// It did not exist at the last metadata refresh, so it holds nothing from before that.
+			topic.partitions[found.Index] = &partitionProgress{watermark: p.metadataAt}
 		}
-		topic.partitions[found.Index].Partition, topic.partitions[found.Index].present = found, true
+		topic.partitions[found.Index].Partition = found
+		topic.partitions[found.Index].exists = true
 		counts[found.Topic]++
 	}
 	for name, count := range counts {
-		p.topics[name].known = cmp.Or(p.topics[name].known, count)
+		p.topics[name].initialPartitions = cmp.Or(p.topics[name].initialPartitions, count)
 	}
-	if len(layout.Trouble) == 0 {
-		p.surveyedAt = asked
+	if len(metadata.TopicErrors) == 0 {
+		p.metadataAt = asked
 	}
-	return news
+	return newErrors
 }
 
 // resume returns where a partition was left off, if it has been read before.
@@ -139,18 +146,18 @@ func (p *progress) resume(partition broker.Partition) (Topic, position, bool) {
 	defer p.mu.Unlock()
 	topic := p.topics[partition.Topic]
 	at := topic.partitions[partition.Index]
-	if !at.placed {
+	if !at.hasPosition {
 		return topic.Topic, position{Cursor: broker.CursorAt(0)}, false
 	}
 	return topic.Topic, at.position, true
 }
 
-// owesStart reports whether it is a gap if a partition that is new to us no longer starts at 0.
-func (p *progress) owesStart(partition broker.Partition) bool {
+// mustStartAtZero reports whether a partition that has never been read has a gap if its first offset is above 0.
+func (p *progress) mustStartAtZero(partition broker.Partition) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	topic := p.topics[partition.Topic]
-	return topic.Own != nil || partition.Index >= topic.known
+	return topic.Own != nil || partition.Index >= topic.initialPartitions
 }
 
 func (p *progress) cursor(partition broker.Partition) broker.Cursor {
@@ -162,28 +169,28 @@ func (p *progress) cursor(partition broker.Partition) broker.Cursor {
 	return broker.Cursor{}
 }
 
-// save writes a haul's bookkeeping, in the transaction that holds its attaches.
-func (p *progress) save(tx *store.Tx, h *haul) {
+// save writes a batch's positions, gaps and rejects, in the transaction that holds its attaches.
+func (p *progress) save(tx *store.Tx, b *fetchedBatch) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	h.save(tx)
+	b.save(tx)
 	healths := map[string]health{}
-	for _, s := range h.steps {
-		name := s.partition.Topic
-		if !s.moved {
+	for _, update := range b.updates {
+		name := update.partition.Topic
+		if !update.moved {
 			continue
 		}
-		positions.Put(tx, positionKey(s.partition), s.position)
-		if !p.topics[name].partitions[s.partition.Index].placed {
-			partitionCounts.Put(tx, []byte(name), p.topics[name].known)
+		positions.Put(tx, positionKey(update.partition), update.position)
+		if !p.topics[name].partitions[update.partition.Index].hasPosition {
+			partitionCounts.Put(tx, []byte(name), p.topics[name].initialPartitions)
 		}
-		if s.gap != nil {
-			gaps.Put(tx, positionKey(s.partition), *s.gap)
+		if update.gap != nil {
+			gaps.Put(tx, positionKey(update.partition), *update.gap)
 		}
 		if _, ok := healths[name]; !ok {
 			healths[name] = p.topics[name].health
 		}
-		healths[name] = healths[name].after(s)
+		healths[name] = healths[name].after(update)
 	}
 	for name, now := range healths {
 		if now != p.topics[name].health {
@@ -192,42 +199,46 @@ func (p *progress) save(tx *store.Tx, h *haul) {
 	}
 }
 
-// stored takes in a haul that is durable.
-func (p *progress) stored(h *haul, log *slog.Logger) {
+// applyBatch updates the in-memory state once a batch is on disk.
+func (p *progress) applyBatch(b *fetchedBatch, log *slog.Logger) {
 	defer p.advanced.Broadcast()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, s := range h.steps {
-		topic := p.topics[s.partition.Topic]
+	for _, update := range b.updates {
+		topic := p.topics[update.partition.Topic]
 		was := topic.health
-		if topic.health = was.after(s); topic.health.unreadable() && !was.unreadable() {
-			log.Error("records are all being rejected; check --format and --field", "topic", topic.Name, "cause", s.lastProblem)
+		topic.health = was.after(update)
+		if topic.health.unreadable() && !was.unreadable() {
+			log.Error("records are all being rejected; check --format and --field", "topic", topic.Name, "cause", update.lastProblem)
 		}
-		if s.gap != nil {
+		if update.gap != nil {
 			p.hasGap = true
 			log.Error("the feed has a gap, so swapd answers no query with a no; import what is missing, then run swapd accept-gap",
-				"partition", s.gap.Partition, "what", s.gap.What)
+				"partition", update.gap.Partition, "what", update.gap.What)
 		}
 	}
-	for _, s := range h.steps {
-		topic := p.topics[s.partition.Topic]
-		at := topic.partitions[s.partition.Index]
-		at.position, at.placed, at.trouble, at.end = s.position, at.placed || s.moved, s.trouble, max(s.end, s.position.Offset)
-		if s.readThrough.After(at.readThrough) {
-			at.readThrough = s.readThrough
+	for _, update := range b.updates {
+		topic := p.topics[update.partition.Topic]
+		at := topic.partitions[update.partition.Index]
+		at.position = update.position
+		at.hasPosition = at.hasPosition || update.moved
+		at.err = update.err
+		at.highWatermark = max(update.highWatermark, update.position.Offset)
+		if update.watermark.After(at.watermark) {
+			at.watermark = update.watermark
 		}
 		if !topic.health.unreadable() {
 			topic.readableAt = time.Now()
 		}
 	}
-	p.judge()
+	p.updateFreshness()
 }
 
-// present returns the partitions that exist, in order. The caller holds mu.
-func (p *progress) present() (all []*partitionProgress) {
+// existing returns the partitions that exist, in order. The caller holds mu.
+func (p *progress) existing() (all []*partitionProgress) {
 	for _, name := range slices.Sorted(maps.Keys(p.topics)) {
 		for _, index := range slices.Sorted(maps.Keys(p.topics[name].partitions)) {
-			if at := p.topics[name].partitions[index]; at.present {
+			if at := p.topics[name].partitions[index]; at.exists {
 				all = append(all, at)
 			}
 		}
@@ -235,12 +246,12 @@ func (p *progress) present() (all []*partitionProgress) {
 	return all
 }
 
-func (p *progress) positions() (all []broker.Want) {
+func (p *progress) positions() (all []broker.PartitionOffset) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, at := range p.present() {
-		if at.placed {
-			all = append(all, broker.Want{Partition: at.Partition, Cursor: at.position.Cursor})
+	for _, at := range p.existing() {
+		if at.hasPosition {
+			all = append(all, broker.PartitionOffset{Partition: at.Partition, Cursor: at.position.Cursor})
 		}
 	}
 	return all

@@ -3,6 +3,7 @@ package ingest
 import (
 	"slices"
 
+	"swapd/ingest/internal/decode"
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
@@ -29,32 +30,33 @@ type Reject struct {
 	Reason string `json:"reason"`
 }
 
-// rejections gathers rejects until they are stored and counted.
-type rejections struct {
+// rejectBuffer holds rejects until they are stored and counted.
+type rejectBuffer struct {
 	latest  []Reject
 	byCause map[Cause]uint64
 }
 
-// take moves the batch's problems here, as those of the record at where.
-func (r *rejections) take(b *batch, where Reject) {
-	for _, p := range b.problems {
-		where.Cause, where.Reason = p.cause, p.text
-		r.count(p.cause, 1)
-		if r.latest = append(r.latest, where); len(r.latest) > 2*rejectsPerCommit {
+// collect turns the batch's problems into rejects of the record that where describes, and clears them.
+func (r *rejectBuffer) collect(b *decode.Batch, where Reject) {
+	for _, p := range b.Problems {
+		where.Cause, where.Reason = p.Cause, p.Reason
+		r.count(p.Cause, 1)
+		r.latest = append(r.latest, where)
+		if len(r.latest) > 2*rejectsPerCommit {
 			r.latest = slices.Delete(r.latest, 0, rejectsPerCommit)
 		}
 	}
-	b.problems = b.problems[:0]
+	b.Problems = b.Problems[:0]
 }
 
-func (r *rejections) count(cause Cause, n uint64) {
+func (r *rejectBuffer) count(cause Cause, n uint64) {
 	if r.byCause == nil {
 		r.byCause = map[Cause]uint64{}
 	}
 	r.byCause[cause] += n
 }
 
-func (r *rejections) save(tx *store.Tx) {
+func (r *rejectBuffer) save(tx *store.Tx) {
 	for _, reject := range r.latest {
 		n := uint64(rejectCount.Count(tx, []byte("all"), 1))
 		rejects.Put(tx, store.Uint(n), reject)

@@ -38,16 +38,19 @@ type PartitionStatus struct {
 
 // Status returns the current state.
 func (f *Feed) Status() (status Status, err error) {
-	err = f.DB.View(func(tx *store.Tx) error { status.Gaps = readGaps(tx); return nil })
+	err = f.DB.View(func(tx *store.Tx) error {
+		status.Gaps = readGaps(tx)
+		return nil
+	})
 	f.progress.mu.Lock()
 	defer f.progress.mu.Unlock()
-	for _, at := range f.progress.present() {
-		p := PartitionStatus{Topic: at.Topic, Partition: at.Index, Offset: at.position.Offset, Lag: max(0, at.end-at.position.Offset)}
-		if !at.readThrough.IsZero() {
-			p.ReadThrough = ident.At(at.readThrough)
+	for _, at := range f.progress.existing() {
+		p := PartitionStatus{Topic: at.Topic, Partition: at.Index, Offset: at.position.Offset, Lag: max(0, at.highWatermark-at.position.Offset)}
+		if !at.watermark.IsZero() {
+			p.ReadThrough = ident.At(at.watermark)
 		}
-		if at.trouble != nil {
-			p.Trouble = at.trouble.Error()
+		if at.err != nil {
+			p.Trouble = at.err.Error()
 		}
 		status.Partitions = append(status.Partitions, p)
 	}
@@ -63,8 +66,8 @@ func readGaps(tx *store.Tx) (all []Gap) {
 
 // AcceptGaps forgets the gaps, so that queries are answered from what was read, and returns them.
 func (f *Feed) AcceptGaps() (accepted []Gap, err error) {
-	f.storing.Lock()
-	defer f.storing.Unlock()
+	f.commitMu.Lock()
+	defer f.commitMu.Unlock()
 	err = f.DB.Update(func(tx *store.Tx) error {
 		accepted = readGaps(tx)
 		for _, key := range store.Bucket(gaps).Keys(tx, nil) {
@@ -78,6 +81,6 @@ func (f *Feed) AcceptGaps() (accepted []Gap, err error) {
 	f.progress.mu.Lock()
 	defer f.progress.mu.Unlock()
 	f.progress.hasGap = false
-	f.progress.judge()
+	f.progress.updateFreshness()
 	return accepted, nil
 }

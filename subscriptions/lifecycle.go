@@ -17,17 +17,17 @@ const (
 	tokenExpired     reason = "ACCESS_TOKEN_EXPIRED"
 	deleted          reason = "SUBSCRIPTION_DELETED"
 	terminated       reason = "NETWORK_TERMINATED"
-	// forgotten removes a subscription that ended long ago. No event says so.
-	forgotten reason = "forgotten"
+	// retentionOver removes a subscription that ended long ago. It is internal, and sends no event.
+	retentionOver reason = "forgotten"
 )
 
-type creation struct {
+type createCommand struct {
 	Subscription Subscription `json:"subscription"`
 	ClientQuota  int64        `json:"clientQuota"`
 	LineQuota    int64        `json:"lineQuota"`
 }
 
-func (s *Service) applyCreation(tx *store.Tx, c creation) error {
+func (s *Service) applyCreate(tx *store.Tx, c createCommand) error {
 	sub := &c.Subscription
 	var onThisLine int64
 	for _, other := range records.Prefixed(tx, sub.Line.Key()) {
@@ -46,24 +46,24 @@ func (s *Service) applyCreation(tx *store.Tx, c creation) error {
 	case counts.Count(tx, store.Name(sub.Client), 0) >= c.ClientQuota:
 		return ErrClientQuota
 	}
-	count(tx, sub, 1)
+	addToCounts(tx, sub, 1)
 	byClient.Put(tx, sub.clientKey(), sub.Line.Key())
 	records.Put(tx, sub.key(), *sub)
 	s.setTimer(tx, sub)
-	// A swap may have come between the reading of the cursor and now.
-	tx.OnCommit(func() { s.notifier.look(sub.Line) })
+	// A swap that was detected while this command was on its way found no subscription, so check the line again.
+	tx.OnCommit(func() { s.worklist.addLine(sub.Line) })
 	return nil
 }
 
-func count(tx *store.Tx, sub *Subscription, delta int64) {
+func addToCounts(tx *store.Tx, sub *Subscription, delta int64) {
 	counts.Count(tx, store.Name(sub.Client), delta)
 	counts.Count(tx, totalKey, delta)
 }
 
 func (s *Service) setTimer(tx *store.Tx, sub *Subscription) {
 	if key := sub.timerKey(); key != nil {
-		timers.Put(tx, key, store.Uint(uint64(sub.patience())))
-		tx.OnCommit(s.timers.Ring)
+		timers.Put(tx, key, store.Uint(uint64(sub.graceEnd())))
+		tx.OnCommit(s.wakeTimers.Notify)
 	}
 }
 
@@ -73,7 +73,8 @@ func clearTimer(tx *store.Tx, sub *Subscription) {
 	}
 }
 
-// step moves one subscription on: it is told of the swaps, and then it ends if End is set.
+// step advances one subscription: it queues an event for each of the swaps, and then ends the subscription if End
+// is set.
 type step struct {
 	Line  ident.Number   `json:"line"`
 	ID    uuid.UUID      `json:"id"`
@@ -81,12 +82,12 @@ type step struct {
 	End   reason         `json:"end,omitzero"`
 }
 
-type advances struct {
+type advanceCommand struct {
 	At    ident.Millis `json:"at"`
 	Steps []step       `json:"steps"`
 }
 
-func (s *Service) applyAdvances(tx *store.Tx, c advances) error {
+func (s *Service) applyAdvance(tx *store.Tx, c advanceCommand) error {
 	for _, step := range c.Steps {
 		sub, ok := records.Get(tx, recordKey(step.Line, step.ID))
 		if !ok {
@@ -96,12 +97,12 @@ func (s *Service) applyAdvances(tx *store.Tx, c advances) error {
 			step.Swaps, step.End = nil, terminated
 		}
 		if sub.Ended == 0 {
-			s.tell(tx, &sub, step.Swaps, c.At)
+			s.enqueueSwaps(tx, &sub, step.Swaps, c.At)
 		}
 		if sub.Ended == 0 && step.End != "" {
 			s.end(tx, &sub, step.End, c.At)
 		}
-		if step.End == deleted || step.End == forgotten || step.End == terminated {
+		if step.End == deleted || step.End == retentionOver || step.End == terminated {
 			remove(tx, &sub)
 		} else {
 			records.Put(tx, sub.key(), sub)
@@ -110,34 +111,36 @@ func (s *Service) applyAdvances(tx *store.Tx, c advances) error {
 	return nil
 }
 
-func (s *Service) tell(tx *store.Tx, sub *Subscription, swaps []ident.Millis, now ident.Millis) {
+// enqueueSwaps queues an event for each swap after the cursor, and moves the cursor.
+func (s *Service) enqueueSwaps(tx *store.Tx, sub *Subscription, swaps []ident.Millis, now ident.Millis) {
 	for _, at := range swaps {
 		if at <= sub.Cursor || sub.Expires != 0 && at > sub.Expires {
 			continue
 		}
 		s.config.Outbox.Enqueue(tx, swappedEvent(sub, at, now))
 		sub.Cursor = at
-		if sub.Sent++; sub.Sent == sub.MaxEvents {
+		sub.Sent++
+		if sub.Sent == sub.MaxEvents {
 			s.end(tx, sub, maxEventsReached, now)
 			return
 		}
 	}
 }
 
-// end queues the last event. The caller saves or removes the subscription.
+// end queues the subscription-ended event. The caller saves or removes the subscription.
 func (s *Service) end(tx *store.Tx, sub *Subscription, why reason, now ident.Millis) {
 	s.config.Outbox.Enqueue(tx, endedEvent(sub, why, now))
-	s.close(tx, sub, now)
+	s.markEnded(tx, sub, now)
 }
 
-func (s *Service) close(tx *store.Tx, sub *Subscription, now ident.Millis) {
+func (s *Service) markEnded(tx *store.Tx, sub *Subscription, now ident.Millis) {
 	clearTimer(tx, sub)
-	count(tx, sub, -1)
+	addToCounts(tx, sub, -1)
 	sub.Ended, sub.Sink.Secrets = now, nil
 	s.setTimer(tx, sub)
 }
 
-// remove is for a subscription that has ended.
+// remove deletes a subscription that has ended.
 func remove(tx *store.Tx, sub *Subscription) {
 	clearTimer(tx, sub)
 	byClient.Delete(tx, sub.clientKey())
@@ -148,7 +151,7 @@ func remove(tx *store.Tx, sub *Subscription) {
 func (s *Service) sinkGone(tx *store.Tx, m delivery.Message, at ident.Millis) {
 	id, err := uuid.Parse(m.Stream)
 	if sub, ok := records.Get(tx, recordKey(m.Line, id)); err == nil && ok && sub.Ended == 0 {
-		s.close(tx, &sub, at)
+		s.markEnded(tx, &sub, at)
 		records.Put(tx, sub.key(), sub)
 	}
 }
@@ -164,18 +167,18 @@ func (s *Service) EndOnLine(tx *store.Tx, client string, line ident.Number, now 
 	}
 }
 
-// Erase removes a line's subscriptions, as a part of applying a command. Their clients must not think
-// themselves still covered, so each that has not had its last event gets one that does not name the line.
+// Erase removes a line's subscriptions, as a part of applying a command. A client must learn that it is no longer
+// covered, so each subscription whose last event has not been delivered gets a new one, without the number.
 func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 	for _, sub := range onLine(tx, line) {
-		nameless := sub
-		nameless.Line = 0
+		withoutNumber := sub
+		withoutNumber.Line = 0
 		if sub.Ended == 0 {
-			s.config.Outbox.Enqueue(tx, endedEvent(&nameless, terminated, now))
-			s.close(tx, &sub, now)
+			s.config.Outbox.Enqueue(tx, endedEvent(&withoutNumber, terminated, now))
+			s.markEnded(tx, &sub, now)
 		} else if sink, waiting := s.config.Outbox.Waiting(tx, line, sub.ID.String()); waiting {
-			nameless.Sink = sink
-			s.config.Outbox.Enqueue(tx, endedEvent(&nameless, terminated, now))
+			withoutNumber.Sink = sink
+			s.config.Outbox.Enqueue(tx, endedEvent(&withoutNumber, terminated, now))
 		}
 		remove(tx, &sub)
 	}

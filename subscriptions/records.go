@@ -18,7 +18,8 @@ const (
 	records = store.Table[Subscription]("subscriptions")
 	// byClient is keyed by client, kind and id. Its value is the line.
 	byClient = store.Bucket("subscriptions-by-client")
-	// timers is keyed by a subscription's next deadline, then as records is. Its value is the patience.
+	// timers is keyed by a subscription's next deadline, line and id. The value is the end of the grace period
+	// during which the timer may wait for the feed to catch up, or 0.
 	timers = store.Bucket("subscriptions-timers")
 	// counts has the active subscriptions of each client, and their total.
 	counts = store.Bucket("subscriptions-counts")
@@ -56,7 +57,7 @@ func (s *Subscription) clientKey() []byte { return append(clientPrefix(s.Client,
 // deadline returns when the subscription next changes by itself, if ever, and why.
 func (s *Subscription) deadline() (ident.Millis, reason) {
 	if s.Ended != 0 {
-		return s.Ended.Add(keepEnded), forgotten
+		return s.Ended.Add(keepEnded), retentionOver
 	}
 	// The last event must go out while the sink still takes the token.
 	tokenEnd := s.TokenExpires.Add(-min(time.Minute, s.TokenExpires.Sub(s.Started)/3))
@@ -105,8 +106,8 @@ func (s *Service) Get(ctx context.Context, viewer Viewer, id string) (sub Subscr
 	return sub, err
 }
 
-// List yields what the viewer may see, oldest first, but for the first skip. It holds no transaction
-// while it yields, so the caller may be slow.
+// List yields the subscriptions that the viewer may see, oldest first, leaving out the first skip. It holds no
+// transaction while it yields, so the caller may be slow.
 func (s *Service) List(ctx context.Context, viewer Viewer, skip int) iter.Seq2[Subscription, error] {
 	return func(yield func(Subscription, error) bool) {
 		err := s.log.Sync(ctx)
@@ -114,9 +115,10 @@ func (s *Service) List(ctx context.Context, viewer Viewer, skip int) iter.Seq2[S
 			var some []Subscription
 			err = s.log.DB().View(func(tx *store.Tx) error {
 				if viewer.Line != 0 {
-					some, from = slices.DeleteFunc(onLine(tx, viewer.Line), func(sub Subscription) bool {
+					some = slices.DeleteFunc(onLine(tx, viewer.Line), func(sub Subscription) bool {
 						return sub.Client != viewer.Client || sub.Kind != viewer.Kind || sub.Anonymous && viewer.ByNumber
-					}), nil
+					})
+					from = nil
 					some = some[min(skip, len(some)):]
 				} else {
 					some, from = ofClient(tx, clientPrefix(viewer.Client, viewer.Kind), from, skip)
@@ -136,7 +138,10 @@ func (s *Service) List(ctx context.Context, viewer Viewer, skip int) iter.Seq2[S
 
 // OnLine returns every client's subscriptions on a line, for operators.
 func (s *Service) OnLine(line ident.Number) (all []Subscription, err error) {
-	err = s.log.DB().View(func(tx *store.Tx) error { all = onLine(tx, line); return nil })
+	err = s.log.DB().View(func(tx *store.Tx) error {
+		all = onLine(tx, line)
+		return nil
+	})
 	return all, err
 }
 
@@ -150,7 +155,7 @@ func onLine(tx *store.Tx, line ident.Number) (all []Subscription) {
 // perStep is how many subscriptions are read in one transaction, or named in one command.
 const perStep = 1000
 
-// ofClient reads one step of byClient, and returns where to go on, or nil at the end.
+// ofClient returns up to perStep subscriptions from byClient, and the key to continue from, or nil at the end.
 func ofClient(tx *store.Tx, prefix, from []byte, skip int) (some []Subscription, next []byte) {
 	if len(from) == 0 {
 		from = prefix

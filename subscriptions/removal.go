@@ -16,11 +16,11 @@ type removal struct {
 	At     ident.Millis `json:"at"`
 }
 
-// EndClient ends all that a client has subscribed to, as a part of applying a command. They hear of no
-// more swaps from here on, and get their last events over the next moments.
+// EndClient ends all of a client's subscriptions, as a part of applying a command. They get no more swap events
+// from here on. Their subscription-ended events are queued in the background.
 func (s *Service) EndClient(tx *store.Tx, client string, now ident.Millis) {
 	removals.Put(tx, []byte(client), removal{client, now})
-	tx.OnCommit(s.timers.Ring)
+	tx.OnCommit(s.wakeTimers.Notify)
 }
 
 func wasRemoved(tx *store.Tx, sub *Subscription) bool {
@@ -28,18 +28,21 @@ func wasRemoved(tx *store.Tx, sub *Subscription) bool {
 	return ok && sub.Started <= r.At
 }
 
-func applyFinished(tx *store.Tx, c removal) error {
+func applyFinishRemoval(tx *store.Tx, c removal) error {
 	if r, _ := removals.Get(tx, []byte(c.Client)); r == c {
 		removals.Delete(tx, []byte(c.Client))
 	}
 	return nil
 }
 
-// endRemoved is the work of whichever node has the first share.
+// endRemoved ends the subscriptions of removed clients. In a cluster, the node that has shard 0 does this.
 func (s *Service) endRemoved(ctx context.Context) error {
-	for s.config.Shares.Has(0) {
+	for s.config.Shards.Has(0) {
 		var r removal
-		err := s.log.DB().View(func(tx *store.Tx) error { r, _ = removals.First(tx, nil); return nil })
+		err := s.log.DB().View(func(tx *store.Tx) error {
+			r, _ = removals.First(tx, nil)
+			return nil
+		})
 		if err != nil || r.Client == "" {
 			return err
 		}
@@ -64,11 +67,11 @@ func (s *Service) endAll(ctx context.Context, r removal) error {
 			return ctx.Err()
 		})
 		if err == nil {
-			err = s.take(steps)
+			err = s.appendSteps(steps)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return s.finished(r)
+	return s.finishRemoval(r)
 }

@@ -1,11 +1,12 @@
-// Package subscriptions is the life cycle of subscriptions, and decides which events are due to whom.
+// Package subscriptions manages the life cycle of subscriptions, and decides which events are due to whom.
 //
-// A subscription holds a cursor: the time of the last swap that it was told of. An event is due when its
-// line has a newer swap. Queueing the event moves the cursor in the same transaction, so queueing twice is
-// harmless, and a scan at start finds whatever a crash left out.
+// A subscription has a cursor: the time of the last swap for which it got an event. An event is due when its line
+// has a newer swap. Queueing the event moves the cursor in the same transaction. So queueing twice is harmless,
+// and a scan of all subscriptions at start finds whatever a crash left out.
 package subscriptions
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -23,8 +24,8 @@ import (
 )
 
 const (
-	// lookBack is how old a swap may be that is reported to a new subscription because it was still on its
-	// way. Older ones are back-filled history.
+	// lookBack is how far before its creation a subscription still gets events. It covers swaps whose records were
+	// still on their way. Older swaps are treated as history, and send none.
 	lookBack = time.Hour
 	// keepEnded is how long a subscription can be read after it has ended by itself.
 	keepEnded = 7 * 24 * time.Hour
@@ -76,42 +77,56 @@ type Config struct {
 
 	Lines  *detector.Detector
 	Outbox *delivery.Outbox
-	// ReadThrough returns a moment before which every attach has been recorded.
+	// Watermark returns a moment before which every attach has been recorded.
+	Watermark func() time.Time
+	// Shards says which lines this node queues events for.
+	Shards *shard.Assignment
+	Log    *slog.Logger
+
+	// Deprecated: Use Watermark.
 	ReadThrough func() time.Time
-	Shares      *shard.Held
-	Log         *slog.Logger
+	// Deprecated: Use Shards.
+	Shares *shard.Assignment
 }
 
 // Service holds all subscriptions.
 type Service struct {
-	config   Config
-	log      *cmdlog.Log
-	create   cmdlog.Op[creation]
-	advance  cmdlog.Op[advances]
-	finished cmdlog.Op[removal]
+	config        Config
+	log           *cmdlog.Log
+	create        cmdlog.Op[createCommand]
+	advance       cmdlog.Op[advanceCommand]
+	finishRemoval cmdlog.Op[removal]
 
-	notifier notifier
-	timers   worker.Bell
+	worklist   worklist
+	wakeTimers worker.Signal
 }
 
 // New defines the commands of subscriptions on log, and starts listening for swaps.
 func New(log *cmdlog.Log, config Config) *Service {
-	s := &Service{config: config, log: log, timers: worker.NewBell()}
-	s.notifier.bell, s.notifier.rescan = worker.NewBell(), true
-	s.create = cmdlog.Define(log, "subscription.create/1", s.applyCreation)
-	s.advance = cmdlog.Define(log, "subscription.advance/1", s.applyAdvances)
-	s.finished = cmdlog.Define(log, "subscription.client-ended/1", applyFinished)
-	config.Lines.OnSwap(s.notifier.swapped)
+	config.Shards = cmp.Or(config.Shards, config.Shares)
+	if config.Watermark == nil {
+		config.Watermark = config.ReadThrough
+	}
+	s := &Service{config: config, log: log, wakeTimers: worker.NewSignal()}
+	s.worklist.wake = worker.NewSignal()
+	s.worklist.rescan = true
+	s.create = cmdlog.Define(log, "subscription.create/1", s.applyCreate)
+	s.advance = cmdlog.Define(log, "subscription.advance/1", s.applyAdvance)
+	s.finishRemoval = cmdlog.Define(log, "subscription.client-ended/1", applyFinishRemoval)
+	config.Lines.OnSwap(s.worklist.addSwaps)
 	config.Outbox.OnGone(s.sinkGone)
-	config.Shares.OnChange(func() { s.notifier.scanAll(); s.timers.Ring() })
+	config.Shards.OnChange(func() {
+		s.worklist.requestScan()
+		s.wakeTimers.Notify()
+	})
 	return s
 }
 
 // Run queues events and ends subscriptions on time, until ctx ends.
 func (s *Service) Run(ctx context.Context) error {
 	var work sync.WaitGroup
-	work.Go(func() { worker.Work(ctx, s.config.Log, "queueing events", s.notifier.bell, s.queueEvents) })
-	worker.Work(ctx, s.config.Log, "ending subscriptions", s.timers, s.fireTimers)
+	work.Go(func() { worker.Loop(ctx, s.config.Log, "queueing events", s.worklist.wake, s.queueEvents) })
+	worker.Loop(ctx, s.config.Log, "ending subscriptions", s.wakeTimers, s.fireTimers)
 	work.Wait()
 	return nil
 }
@@ -127,21 +142,24 @@ func (s *Service) Create(terms Terms) (Subscription, error) {
 	if latest, _ := s.config.Lines.Latest(terms.Line, terms.Kind); latest.Swapped {
 		sub.Cursor = max(sub.Cursor, latest.At)
 	}
-	return sub, s.create(creation{sub, s.config.ClientQuota, s.config.LineQuota})
+	return sub, s.create(createCommand{sub, s.config.ClientQuota, s.config.LineQuota})
 }
 
 // Delete ends a subscription, after the events that are due to it, and removes it.
 func (s *Service) Delete(sub Subscription) error {
-	due, err := s.catchUp(&sub)
+	due, err := s.dueStep(&sub)
 	if err != nil {
 		return err
 	}
 	due.End = deleted
-	return s.advance(advances{At: ident.Now(), Steps: []step{due}})
+	return s.advance(advanceCommand{At: ident.Now(), Steps: []step{due}})
 }
 
 // Count returns how many subscriptions are active.
 func (s *Service) Count() (count int64, err error) {
-	err = s.log.DB().View(func(tx *store.Tx) error { count = counts.Count(tx, totalKey, 0); return nil })
+	err = s.log.DB().View(func(tx *store.Tx) error {
+		count = counts.Count(tx, totalKey, 0)
+		return nil
+	})
 	return count, err
 }

@@ -11,53 +11,58 @@ import (
 )
 
 const (
-	// An expiry waits until the feed has been read up to it, or a swap from just before would go untold.
-	// maxExpiryDelay bounds that wait.
+	// maxExpiryDelay bounds how long an expiry waits for the feed. It waits so that a swap from just before the
+	// expiry still gets its event.
 	maxExpiryDelay = 24 * time.Hour
-	// lookAgain is for a timer that is due, and waits for the feed or for another node.
-	lookAgain = 250 * time.Millisecond
+	// timerPollInterval is how often a timer is checked that is due, but waits for the feed or belongs to another
+	// node.
+	timerPollInterval = 250 * time.Millisecond
 )
 
-// fireTimers reads only the timers that are due, and the first that is not.
+// fireTimers ends the subscriptions whose deadline has passed, and returns how long to wait for the next one.
 func (s *Service) fireTimers(ctx context.Context) (time.Duration, error) {
 	if err := s.endRemoved(ctx); err != nil {
 		return 0, err
 	}
-	now, readThrough, wait := ident.Now(), ident.At(s.config.ReadThrough()), worker.Never
+	now := ident.Now()
+	watermark := ident.At(s.config.Watermark())
+	wait := worker.Never
 	var due []Subscription
 	err := s.log.DB().View(func(tx *store.Tx) error {
-		for key, patience := range timers.From(tx, nil) {
-			at, record := ident.Millis(binary.BigEndian.Uint64(key)), key[8:]
+		for key, graceEnd := range timers.From(tx, nil) {
+			at := ident.Millis(binary.BigEndian.Uint64(key))
+			record := key[8:]
 			if at > now {
 				wait = min(wait, at.Sub(now), time.Minute) // The wall clock may be set meanwhile.
 				break
 			}
-			wait = lookAgain
-			if !s.config.Shares.HasLine(ident.NumberIn(record)) || readThrough < at && now < ident.Millis(binary.BigEndian.Uint64(patience)) {
+			wait = timerPollInterval
+			if !s.config.Shards.HasLine(ident.NumberIn(record)) || watermark < at && now < ident.Millis(binary.BigEndian.Uint64(graceEnd)) {
 				continue
 			}
 			sub, _ := records.Get(tx, record)
-			if due = append(due, sub); len(due) == perStep {
+			due = append(due, sub)
+			if len(due) == perStep {
 				break
 			}
 		}
 		return nil
 	})
 	if err != nil || len(due) == 0 {
-		return max(wait, 10*ident.Now().Sub(now)), err // Very many may be waiting, and looking takes time.
+		return max(wait, 10*ident.Now().Sub(now)), err // Spend at most a tenth of the time on timers that must wait.
 	}
 	steps := make([]step, len(due))
 	for i := range due {
-		if steps[i], err = s.catchUp(&due[i]); err != nil {
+		if steps[i], err = s.dueStep(&due[i]); err != nil {
 			return 0, err
 		}
 		_, steps[i].End = due[i].deadline()
 	}
-	return 0, s.take(steps)
+	return 0, s.appendSteps(steps)
 }
 
-// patience returns until when the subscription's deadline may wait for the feed, or 0.
-func (s *Subscription) patience() ident.Millis {
+// graceEnd returns until when the subscription's deadline may wait for the feed, or 0 if it must not wait.
+func (s *Subscription) graceEnd() ident.Millis {
 	at, why := s.deadline()
 	switch {
 	case why != expired:

@@ -50,6 +50,6 @@ func (c *campaignAdd) Run(s *session) error {
 		return fmt.Errorf("%s: %w", c.File, err)
 	}
 	return show(s, c.Target, format{}, admin.AddCampaign, terms, func(admin.None) error {
-		return s.say("Added " + terms.CampaignID + " for " + terms.Client + ".")
+		return s.println("Added " + terms.CampaignID + " for " + terms.Client + ".")
 	})
 }

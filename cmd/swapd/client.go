@@ -161,7 +161,7 @@ func (clientRemove) Help() string { return "Example:\n\n\tswapd client remove ba
 
 func (c *clientRemove) Run(s *session) error {
 	return show(s, c.Target, format{}, admin.RemoveClient, admin.ForClient{Name: c.Name}, func(admin.None) error {
-		return s.say("Removed " + c.Name + ".")
+		return s.println("Removed " + c.Name + ".")
 	})
 }
 
@@ -182,5 +182,5 @@ func (tokenCommand) Help() string {
 
 func (c *tokenCommand) Run(s *session) error {
 	request := admin.TokenRequest{Client: c.Client, Scope: strings.Join(c.Scope, " "), Line: c.Phone, Millis: c.TTL.Milliseconds()}
-	return show(s, c.Target, format{}, admin.MintToken, request, s.say)
+	return show(s, c.Target, format{}, admin.MintToken, request, s.println)
 }

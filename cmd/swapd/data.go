@@ -35,7 +35,7 @@ func (c *backupCommand) Run(s *session) error {
 		if err := errors.Join(store.SaveBackup(c.File, backup), backup.Close()); err != nil {
 			return err
 		}
-		return s.say("Saved and verified " + c.File + ". It opens only with its key, which is not in it.")
+		return s.println("Saved and verified " + c.File + ". It opens only with its key, which is not in it.")
 	})
 }
 
@@ -60,7 +60,7 @@ func (c *restoreCommand) Run(s *session) error {
 	if err := errors.Join(store.Restore(c.Folder.Data, backup), backup.Close()); err != nil {
 		return fmt.Errorf("restore %s: %w", c.File, err)
 	}
-	return s.say("Restored into " + c.Folder.Data + ". Start the server with the key that the backup was made under. " +
+	return s.println("Restored into " + c.Folder.Data + ". Start the server with the key that the backup was made under. " +
 		"Erasures, refusals of consent, and removals and rotations of clients since then are undone: repeat them.")
 }
 
@@ -80,5 +80,5 @@ func (c *compactCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	return s.say("Compacted from " + humanize.Bytes(uint64(before)) + " to " + humanize.Bytes(uint64(after)) + ".")
+	return s.println("Compacted from " + humanize.Bytes(uint64(before)) + " to " + humanize.Bytes(uint64(after)) + ".")
 }

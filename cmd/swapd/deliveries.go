@@ -45,9 +45,9 @@ func (c *deliveriesCommand) Run(s *session) error {
 		for _, d := range deliveries {
 			var results []string
 			for _, attempt := range d.Results[max(0, len(d.Results)-3):] {
-				results = append(results, cmp.Or(attempt.Error, whole(attempt.Status)))
+				results = append(results, cmp.Or(attempt.Error, formatInt(attempt.Status)))
 			}
-			t.add(d.ID, d.Subscription, d.Client, d.Host, moment(d.Queued), d.State, whole(d.Attempts), moment(d.Due), strings.Join(slices.Compact(results), "; "))
+			t.add(d.ID, d.Subscription, d.Client, d.Host, formatTime(d.Queued), d.State, formatInt(d.Attempts), formatTime(d.Due), strings.Join(slices.Compact(results), "; "))
 		}
 		return t.print(s, "There are none.")
 	})
@@ -75,6 +75,6 @@ func (c *replayCommand) Run(s *session) error {
 		if replayed.Count == 0 && len(filter.IDs) > 0 {
 			return errors.New("no dead letter has that id: see swapd deliveries --dead")
 		}
-		return s.say(fmt.Sprintf("Queued again: %d.", replayed.Count))
+		return s.println(fmt.Sprintf("Queued again: %d.", replayed.Count))
 	})
 }

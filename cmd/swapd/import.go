@@ -75,7 +75,10 @@ func (c *importCommand) Run(s *session) (err error) {
 	if c.DryRun {
 		return im.all()
 	}
-	return c.Target.with(s, true, func(client admin.Client) error { im.client = client; return im.all() })
+	return c.Target.with(s, true, func(client admin.Client) error {
+		im.client = client
+		return im.all()
+	})
 }
 
 func (im *importer) all() error {
@@ -92,9 +95,9 @@ func (im *importer) all() error {
 	}
 	if im.DryRun {
 		failures = append(failures, im.printed.Flush())
-		im.session.tell(strings.Replace(summary, "imported", "read", 1))
+		im.session.printStderr(strings.Replace(summary, "imported", "read", 1))
 	} else {
-		failures = append(failures, im.session.say(summary))
+		failures = append(failures, im.session.println(summary))
 	}
 	if im.rejected > 0 {
 		failures = append(failures, fmt.Errorf("rejected rows: %d", im.rejected))
@@ -124,8 +127,9 @@ func (im *importer) one() error {
 	}
 	defer func() { _ = file.Close() }()
 	in := io.Reader(file)
-	if im.bar = nil; isTerminal(im.session.err) && !im.DryRun {
-		im.bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(im.session.err), progressbar.OptionSetDescription(plain(im.file)),
+	im.bar = nil
+	if isTerminal(im.session.err) && !im.DryRun {
+		im.bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(im.session.err), progressbar.OptionSetDescription(escapeControls(im.file)),
 			progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 		defer func() { _ = im.bar.Finish() }()
 		in = io.TeeReader(file, im.bar)
@@ -147,7 +151,9 @@ func (im *importer) one() error {
 	}
 	err = reader.Read(in)
 	counts := reader.Tally.Counts()
-	im.loaded, im.skipped, im.retimed = im.loaded+int(counts.Accepted), im.skipped+int(counts.Skipped), im.retimed+int(counts.Retimed)
+	im.loaded += int(counts.Accepted)
+	im.skipped += int(counts.Skipped)
+	im.retimed += int(counts.Retimed)
 	return err
 }
 
@@ -181,7 +187,7 @@ func printLines[R any](im *importer, records []R) error {
 		if err != nil {
 			return err
 		}
-		_, _ = im.printed.WriteString(plainJSON(line) + "\n") // Flush reports it.
+		_, _ = im.printed.WriteString(escapeJSONControls(line) + "\n") // Flush reports it.
 	}
 	return im.session.ctx.Err()
 }
@@ -199,5 +205,5 @@ func (im *importer) warn(text string) {
 	if im.bar != nil {
 		_ = im.bar.Clear()
 	}
-	im.session.tell(im.file + ": " + text)
+	im.session.printStderr(im.file + ": " + text)
 }

@@ -11,6 +11,7 @@ import (
 	"swapd/ingest"
 	"swapd/internal/ident"
 	"swapd/internal/operate/admin"
+	"swapd/internal/operate/inspect"
 )
 
 type statusCommand struct {
@@ -37,10 +38,10 @@ func (c *statusCommand) Run(s *session) error {
 		summary[0][1] = "no: " + status.Reason
 	}
 	if status.Cluster != "" {
-		summary.add("Cluster", fmt.Sprintf("%s, holding %d of 64 shares", status.Cluster, status.Shares))
+		summary.add("Cluster", fmt.Sprintf("%s, holding %d of 64 shares", status.Cluster, status.Shards))
 	}
-	summary.add("Lines", whole(status.Lines))
-	summary.add("Subscriptions", whole(status.Subscriptions))
+	summary.add("Lines", formatInt(status.Lines))
+	summary.add("Subscriptions", formatInt(status.Subscriptions))
 	summary.add("Outbox", fmt.Sprintf("%d waiting (the oldest for %d s), %d dead", status.Pending, status.OldestPending, status.Dead))
 	summary.add("Since start", fmt.Sprintf("%d attaches, %d rejects, %d device swaps, %d SIM swaps, %d events delivered",
 		status.Accepted, status.Rejected, status.DeviceSwaps, status.SIMSwaps, status.Delivered))
@@ -51,9 +52,9 @@ func (c *statusCommand) Run(s *session) error {
 	}
 	partitions := table{{"TOPIC", "PARTITION", "OFFSET", "LAG", "READ TO ITS END", "TROUBLE"}}
 	for _, p := range status.Partitions {
-		partitions.add(p.Topic, whole(p.Partition), whole(p.Offset), whole(p.Lag), moment(p.ReadThrough), cmp.Or(p.Trouble, "-"))
+		partitions.add(p.Topic, formatInt(p.Partition), formatInt(p.Offset), formatInt(p.Lag), formatTime(p.ReadThrough), cmp.Or(p.Trouble, "-"))
 	}
-	return errors.Join(summary.print(s, ""), s.say(""), partitions.print(s, "No Kafka partition is being read."))
+	return errors.Join(summary.print(s, ""), s.println(""), partitions.print(s, "No Kafka partition is being read."))
 }
 
 type lineCommand struct {
@@ -65,23 +66,23 @@ type lineCommand struct {
 func (lineCommand) Help() string { return "Example:\n\n\tswapd line +447700900123" }
 
 func (c *lineCommand) Run(s *session) error {
-	return show(s, c.Target, c.Format, admin.GetLine, admin.ForLine{Number: c.Number}, func(line admin.Line) error {
+	return show(s, c.Target, c.Format, admin.GetLine, admin.ForLine{Number: c.Number}, func(line inspect.Line) error {
 		summary := table{
-			{"Line", line.Number.String()}, {"Latest device swap", moment(line.LatestDeviceChange)},
-			{"Latest SIM swap", moment(line.LatestSIMChange)}, {"In the audit log", line.AuditHash},
+			{"Line", line.Number.String()}, {"Latest device swap", formatTime(line.LatestDeviceChange)},
+			{"Latest SIM swap", formatTime(line.LatestSIMChange)}, {"In the audit log", line.AuditHash},
 		}
 		verdict := map[bool]string{true: "SWAP: ", false: ""}
 		history := table{{"TIME", "IMEI", "DEVICE", "IMSI", "SIM"}}
 		for _, step := range line.History {
-			history.add(moment(step.Time), cmp.Or(step.IMEI.String(), "-"), verdict[step.DeviceSwap]+step.DeviceReason,
+			history.add(formatTime(step.Time), cmp.Or(step.IMEI.String(), "-"), verdict[step.DeviceSwap]+step.DeviceReason,
 				cmp.Or(step.IMSI.String(), "-"), verdict[step.SIMSwap]+step.SIMReason)
 		}
 		subs := table{{"SUBSCRIPTION", "CLIENT", "SWAP", "SINK", "ACTIVE", "EVENTS"}}
 		for _, sub := range line.Subscriptions {
-			subs.add(sub.ID, sub.Client, sub.Kind, sub.Host, fmt.Sprint(sub.Active), whole(sub.Events))
+			subs.add(sub.ID, sub.Client, sub.Kind, sub.Host, fmt.Sprint(sub.Active), formatInt(sub.Events))
 		}
-		return errors.Join(summary.print(s, ""), s.say(""), history.print(s, "The network has never seen this line."),
-			s.say(""), subs.print(s, "Nobody subscribes to it."))
+		return errors.Join(summary.print(s, ""), s.println(""), history.print(s, "The network has never seen this line."),
+			s.println(""), subs.print(s, "Nobody subscribes to it."))
 	})
 }
 
@@ -98,7 +99,7 @@ func (c *rejectsCommand) Run(s *session) error {
 	return show(s, c.Target, c.Format, admin.ListRejects, admin.None{}, func(rejects []ingest.Reject) error {
 		t := table{{"TIME", "SOURCE", "OFFSET", "CAUSE", "REASON"}}
 		for _, r := range rejects {
-			t.add(moment(r.Time), r.Source, whole(r.Offset), string(r.Cause), r.Reason)
+			t.add(formatTime(r.Time), r.Source, formatInt(r.Offset), string(r.Cause), r.Reason)
 		}
 		return t.print(s, "No record has been rejected.")
 	})
@@ -118,7 +119,7 @@ func (c *acceptGapCommand) Run(s *session) error {
 	return show(s, c.Target, c.Format, admin.AcceptGaps, admin.None{}, func(gaps []ingest.Gap) error {
 		t := table{{"ACCEPTED", "FOUND", "WHAT"}}
 		for _, gap := range gaps {
-			t.add(gap.Partition, moment(gap.Time), gap.What)
+			t.add(gap.Partition, formatTime(gap.Time), gap.What)
 		}
 		return t.print(s, "There is no gap.")
 	})
@@ -137,7 +138,7 @@ func (eraseCommand) Help() string {
 
 func (c *eraseCommand) Run(s *session) error {
 	return show(s, c.Target, c.Format, admin.EraseLine, admin.ForLine{Number: c.Number}, func(admin.None) error {
-		return s.say("Erased " + c.Number.Masked() + ". Traces remain in the file's free pages until swapd compact, and in backups and Kafka.")
+		return s.println("Erased " + c.Number.Masked() + ". Traces remain in the file's free pages until swapd compact, and in backups and Kafka.")
 	})
 }
 
@@ -162,6 +163,6 @@ func (c *consoleCommand) Run(s *session) error {
 			URL string `json:"url"`
 		}{link})
 	default:
-		return s.say(link)
+		return s.println(link)
 	}
 }

@@ -83,23 +83,23 @@ func run(s *session, args []string) int {
 	if err == nil {
 		return 0
 	}
-	s.complain(err)
+	s.printError(err)
 	if errors.As(err, &usageError{}) {
-		s.tell("Run swapd --help, or swapd COMMAND --help.")
+		s.printStderr("Run swapd --help, or swapd COMMAND --help.")
 		return exitUsage
 	}
 	return exitFailure
 }
 
-// complain gives each of several errors a line of its own.
-func (s *session) complain(err error) {
+// printError gives each of several errors a line of its own.
+func (s *session) printError(err error) {
 	if joined, ok := err.(interface{ Unwrap() []error }); ok && strings.Contains(err.Error(), "\n") {
 		for _, one := range joined.Unwrap() {
-			s.complain(one)
+			s.printError(one)
 		}
 		return
 	}
-	s.tell("swapd: " + strings.ReplaceAll(err.Error(), "\n", "; "))
+	s.printStderr("swapd: " + strings.ReplaceAll(err.Error(), "\n", "; "))
 }
 
 type versionCommand struct{}

@@ -17,8 +17,8 @@ import (
 	"swapd/internal/ident"
 )
 
-// plain escapes what a terminal would act on, so that outside text cannot move the cursor or fake a line.
-func plain(text string) string {
+// escapeControls escapes what a terminal would act on, so that outside text cannot move the cursor or fake a line.
+func escapeControls(text string) string {
 	var out strings.Builder
 	for _, r := range text {
 		if unicode.IsGraphic(r) {
@@ -30,12 +30,12 @@ func plain(text string) string {
 	return out.String()
 }
 
-// tell writes a line for the user on standard error.
-func (s *session) tell(line string) { _, _ = fmt.Fprintln(s.err, plain(line)) }
+// printStderr writes a line for the user on standard error.
+func (s *session) printStderr(line string) { _, _ = fmt.Fprintln(s.err, escapeControls(line)) }
 
-// say writes a line of the result.
-func (s *session) say(line string) error {
-	_, err := fmt.Fprintln(s.out, plain(line))
+// println writes a line of the result.
+func (s *session) println(line string) error {
+	_, err := fmt.Fprintln(s.out, escapeControls(line))
 	return err
 }
 
@@ -44,8 +44,8 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
-// plainJSON escapes the characters that JSON allows and a terminal acts on.
-func plainJSON(data []byte) string {
+// escapeJSONControls escapes the characters that JSON allows and a terminal acts on.
+func escapeJSONControls(data []byte) string {
 	var out strings.Builder
 	for _, r := range string(data) {
 		if r == '\n' || r > 0xffff || unicode.IsGraphic(r) {
@@ -60,7 +60,7 @@ func plainJSON(data []byte) string {
 func printJSON[V any](s *session, value V) error {
 	data, err := json.Marshal(value, jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true), json.Deterministic(true))
 	if err == nil {
-		_, err = fmt.Fprintln(s.out, plainJSON(data))
+		_, err = fmt.Fprintln(s.out, escapeJSONControls(data))
 	}
 	return err
 }
@@ -78,21 +78,21 @@ func (t *table) add(cells ...string) { *t = append(*t, cells) }
 // print says ifEmpty in place of a header without rows.
 func (t table) print(s *session, ifEmpty string) error {
 	if len(t) == 1 {
-		return s.say(ifEmpty)
+		return s.println(ifEmpty)
 	}
 	w := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
 	for _, row := range t {
 		for i := range row {
-			row[i] = plain(row[i])
+			row[i] = escapeControls(row[i])
 		}
 		_, _ = fmt.Fprintln(w, strings.Join(row, "\t")) // Flush reports it.
 	}
 	return w.Flush()
 }
 
-func whole[N int | int32 | int64 | uint64](n N) string { return fmt.Sprint(n) }
+func formatInt[N int | int32 | int64 | uint64](n N) string { return fmt.Sprint(n) }
 
-func moment(at ident.Millis) string {
+func formatTime(at ident.Millis) string {
 	if at == 0 {
 		return "-"
 	}

@@ -31,7 +31,7 @@ func (serveCommand) Help() string {
 
 func (c *serveCommand) Run(s *session, line *kong.Context) error {
 	for _, flag := range []string{"topic", "kafka-tls", "kafka-ca", "kafka-cert", "kafka-sasl", "kafka-user"} {
-		if given(line, flag) && len(c.Config.Brokers) == 0 {
+		if flagIsSet(line, flag) && len(c.Config.Brokers) == 0 {
 			return usageError{errors.New("--" + flag + " needs --brokers")}
 		}
 	}
@@ -60,10 +60,10 @@ func (demoCommand) Help() string {
 }
 
 func (c *demoCommand) Run(s *session, line *kong.Context) error {
-	if !given(line, "data") {
+	if !flagIsSet(line, "data") {
 		c.Config.Data = ""
 	}
-	if !given(line, "log-level") {
+	if !flagIsSet(line, "log-level") {
 		c.Config.LogLevel = "warn" // The story is told on standard output.
 	}
 	withBroker := c.Config
@@ -76,8 +76,8 @@ func (c *demoCommand) Run(s *session, line *kong.Context) error {
 	return demo.Run(s.ctx, c.Demo, &c.Config, s.out, log)
 }
 
-// given reports whether a flag was set, on the command line or in the environment.
-func given(line *kong.Context, name string) bool {
+// flagIsSet reports whether a flag was set, on the command line or in the environment.
+func flagIsSet(line *kong.Context, name string) bool {
 	return os.Getenv("SWAPD_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) != "" ||
 		slices.ContainsFunc(line.Path, func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name })
 }

@@ -34,7 +34,7 @@ func (t target) running(s *session) (admin.Client, error) {
 		}
 		return admin.Client{URL: t.AdminURL, Token: token}, err
 	}
-	client, err := admin.Find(t.Folder.Data)
+	client, err := admin.ReadCredentials(t.Folder.Data)
 	if err == nil {
 		_, err = admin.GetStatus.Call(s.ctx, client, admin.None{})
 	}
@@ -54,7 +54,7 @@ func (t target) with(s *session, create bool, use func(admin.Client) error) erro
 		return fmt.Errorf("%s has no data: start swapd serve on it, or name another folder with --data or a server with --admin-url", t.Folder.Data)
 	case stopped:
 		if !store.Exists(t.Folder.Data) {
-			s.tell("Creating the data folder " + t.Folder.Data + ". If this is meant for a server that has one, name it with --data.")
+			s.printStderr("Creating the data folder " + t.Folder.Data + ". If this is meant for a server that has one, name it with --data.")
 		}
 		return node.WithStopped(s.ctx, t.Folder.Data, t.KeyFile, use)
 	case err != nil:

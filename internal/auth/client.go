@@ -47,16 +47,17 @@ type Settings struct {
 	RateLimit *float64 `json:"rate_limit,omitzero"`
 }
 
-// client is a client as stored. It outlives its removal, to keep its old tokens dead.
+// client is a client as stored. The record stays after a removal, so that old tokens stay invalid.
 type client struct {
 	Settings
 	SecretHash []byte `json:"secretHash,omitzero"`
 	Removed    bool   `json:"removed,omitzero"`
 	// Generation counts its removals. A token is good only in the generation that it was issued in.
 	Generation int `json:"generation,omitzero"`
-	// Webhook counts the changes of its webhook secret. The one before signs too, until WebhookBoth.
-	Webhook     int          `json:"webhook,omitzero"`
-	WebhookBoth ident.Millis `json:"webhookBoth,omitzero"`
+	// WebhookVersion counts the changes of its webhook secret. The previous secret signs too, until
+	// WebhookOverlapEnd.
+	WebhookVersion    int          `json:"webhook,omitzero"`
+	WebhookOverlapEnd ident.Millis `json:"webhookBoth,omitzero"`
 }
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$`)

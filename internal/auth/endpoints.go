@@ -7,7 +7,8 @@ import (
 	"strconv"
 
 	"github.com/go-jose/go-jose/v4"
-	"github.com/go-json-experiment/json"
+
+	"swapd/internal/camara/httpjson"
 )
 
 // The built-in issuer's paths.
@@ -34,27 +35,27 @@ type Endpoint struct {
 // Endpoints returns the issuer's routes.
 func (i *Issuer) Endpoints() []Endpoint {
 	return []Endpoint{
-		{http.MethodPost, tokenPath, form(i, i.token)},
-		{http.MethodPost, authorizePath, form(i, i.authorize)},
+		{http.MethodPost, tokenPath, formHandler(i, i.token)},
+		{http.MethodPost, authorizePath, formHandler(i, i.authorize)},
 		{http.MethodGet, keysPath, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			respond(w, http.StatusOK, jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.signing.Public()}})
+			httpjson.Write(w, http.StatusOK, jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.signing.Public()}})
 		})},
 		{http.MethodGet, discoveryPath, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			respond(w, http.StatusOK, i.discovery())
+			httpjson.Write(w, http.StatusOK, i.discovery())
 		})},
 	}
 }
 
 // oauthError is an error of RFC 6749.
 type oauthError struct {
-	status      int
-	code, about string
+	status            int
+	code, description string
 }
 
-func (e *oauthError) Error() string { return e.about }
+func (e *oauthError) Error() string { return e.description }
 
-func badRequest(code, about string) *oauthError {
-	return &oauthError{http.StatusBadRequest, code, about}
+func badRequest(code, description string) *oauthError {
+	return &oauthError{http.StatusBadRequest, code, description}
 }
 
 // errorBody has OAuth's fields for OAuth's libraries, and CAMARA's, as every other error of the service does.
@@ -71,7 +72,7 @@ var camaraCodes = map[int]string{
 	http.StatusTooManyRequests: "TOO_MANY_REQUESTS", http.StatusServiceUnavailable: "UNAVAILABLE",
 }
 
-func form[R tokenResponse | cibaResponse](i *Issuer, handle func(*http.Request) (R, error)) http.HandlerFunc {
+func formHandler[R tokenResponse | cibaResponse](i *Issuer, handle func(*http.Request) (R, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
 		var response R
@@ -82,11 +83,11 @@ func form[R tokenResponse | cibaResponse](i *Issuer, handle func(*http.Request) 
 			response, err = handle(r)
 		}
 		if err == nil {
-			respond(w, http.StatusOK, response)
+			httpjson.Write(w, http.StatusOK, response)
 			return
 		}
-		refusal := i.refusal(w, r, err)
-		respond(w, refusal.status, errorBody{refusal.code, refusal.about, refusal.status, camaraCodes[refusal.status], refusal.about})
+		refusal := i.toOAuthError(w, r, err)
+		httpjson.Write(w, refusal.status, errorBody{refusal.code, refusal.description, refusal.status, camaraCodes[refusal.status], refusal.description})
 	}
 }
 
@@ -103,9 +104,9 @@ func parseForm(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// refusal limits failed logins only. Secrets cannot be guessed, so shutting out the right one too would
-// just let anyone who shares an address with a bank lock it out.
-func (i *Issuer) refusal(w http.ResponseWriter, r *http.Request, err error) *oauthError {
+// toOAuthError returns the response for an error, and rate-limits failed logins by address. A correct login is
+// never limited: that would let anyone who shares an address with a bank lock it out.
+func (i *Issuer) toOAuthError(w http.ResponseWriter, r *http.Request, err error) *oauthError {
 	var refusal *oauthError
 	if !errors.As(err, &refusal) {
 		w.Header().Set("Retry-After", "5")
@@ -115,7 +116,7 @@ func (i *Issuer) refusal(w http.ResponseWriter, r *http.Request, err error) *oau
 		return refusal
 	}
 	address, _, _ := net.SplitHostPort(r.RemoteAddr)
-	if seconds := i.failures.wait(address, failureRate, failureBurst); seconds > 0 {
+	if seconds := i.failures.retryAfter(address, failureRate, failureBurst); seconds > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
 		return &oauthError{http.StatusTooManyRequests, "slow_down", "too many failed logins from this address"}
 	}
@@ -123,12 +124,6 @@ func (i *Issuer) refusal(w http.ResponseWriter, r *http.Request, err error) *oau
 		w.Header().Set("WWW-Authenticate", `Basic realm="swapd"`)
 	}
 	return refusal
-}
-
-func respond[B any](w http.ResponseWriter, status int, body B) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.MarshalWrite(w, body) // It fails only if the client has gone.
 }
 
 type discovery struct {

@@ -49,13 +49,15 @@ func (i *Issuer) token(r *http.Request) (response tokenResponse, err error) {
 	if err != nil {
 		return response, err
 	}
-	response.TokenType, response.ExpiresIn, response.Scope = "Bearer", int(tokenLifetime.Seconds()), g.scopeParameter()
+	response.TokenType = "Bearer"
+	response.ExpiresIn = int(tokenLifetime.Seconds())
+	response.Scope = g.scopeParameter()
 	response.AccessToken, err = i.accessToken(g, tokenLifetime)
 	return response, err
 }
 
 func (i *Issuer) clientCredentials(r *http.Request) (*Grant, error) {
-	c, err := i.login(r)
+	c, err := i.authenticate(r)
 	if err != nil {
 		return nil, err
 	}
@@ -114,20 +116,20 @@ func (i *Issuer) threeLegged(c *client, flow, scope, hint string, unknown func(s
 	return g, nil
 }
 
-func badGrant(why string) *oauthError { return badRequest("invalid_grant", why) }
+func invalidGrant(why string) *oauthError { return badRequest("invalid_grant", why) }
 
 func (i *Issuer) jwtBearer(r *http.Request) (*Grant, error) {
-	c, claims, err := i.assertion(r, r.PostForm.Get("assertion"), badGrant)
+	c, claims, err := i.assertion(r, r.PostForm.Get("assertion"), invalidGrant)
 	if err != nil {
 		return nil, err
 	}
-	g, err := i.threeLegged(&c, grantJWTBearer, cmp.Or(claims.Scope, r.PostForm.Get("scope")), claims.Subject, badGrant)
+	g, err := i.threeLegged(&c, grantJWTBearer, cmp.Or(claims.Scope, r.PostForm.Get("scope")), claims.Subject, invalidGrant)
 	if err != nil {
 		return nil, err
 	}
 	consent, err := i.Consent(g)
 	if err == nil && consent != Given {
-		err = badGrant("the subscriber has not given consent for this purpose, or has objected")
+		err = invalidGrant("the subscriber has not given consent for this purpose, or has objected")
 	}
 	return g, err
 }
@@ -148,7 +150,7 @@ type cibaResponse struct {
 }
 
 func (i *Issuer) authorize(r *http.Request) (cibaResponse, error) {
-	c, err := i.login(r)
+	c, err := i.authenticate(r)
 	if err != nil {
 		return cibaResponse{}, err
 	}
@@ -162,32 +164,32 @@ func (i *Issuer) authorize(r *http.Request) (cibaResponse, error) {
 }
 
 func (i *Issuer) poll(r *http.Request) (*Grant, error) {
-	c, err := i.login(r)
+	c, err := i.authenticate(r)
 	if err != nil {
 		return nil, err
 	}
 	var request cibaRequest
 	sealed, _ := b64.DecodeString(r.PostForm.Get("auth_req_id"))
 	if plain, err := i.key.Open(sealed, []byte("ciba "+c.Name)); err != nil || json.Unmarshal(plain, &request) != nil || request.Generation != c.Generation {
-		return nil, badGrant("auth_req_id was not issued to this client")
+		return nil, invalidGrant("auth_req_id was not issued to this client")
 	}
 	if request.Expires < ident.Now() {
 		return nil, badRequest("expired_token", "auth_req_id has expired: start again")
 	}
-	g, err := i.threeLegged(&c, grantCIBA, request.Scope, "tel:"+request.Line.String(), badGrant)
+	g, err := i.threeLegged(&c, grantCIBA, request.Scope, "tel:"+request.Line.String(), invalidGrant)
 	if err != nil {
 		return nil, err
 	}
 	switch consent, err := i.Consent(g); {
 	case err != nil:
 		return nil, err
-	case consent == Awaited:
+	case consent == Pending:
 		return nil, badRequest("authorization_pending", "the subscriber has not given consent yet")
 	case consent == Refused:
 		return nil, badRequest("access_denied", "the subscriber has refused consent, or has objected")
 	}
-	if err = i.spend("ciba "+request.ID, request.Expires); errors.Is(err, errUsed) {
-		err = badGrant("auth_req_id has been used before")
+	if err = i.useOnlyOnce("ciba "+request.ID, request.Expires); errors.Is(err, errUsed) {
+		err = invalidGrant("auth_req_id has been used before")
 	}
 	return g, err
 }

@@ -27,7 +27,7 @@ type Source interface {
 	current(*Grant, *client) bool
 }
 
-// Gate admits requests.
+// Gate verifies the tokens of requests, and applies rate limits.
 type Gate struct {
 	source    Source
 	registry  *Registry
@@ -95,5 +95,5 @@ func (g *Gate) Throttle(client string) int {
 	if limit == 0 {
 		return 0
 	}
-	return g.limiters.wait(client, limit, int(math.Ceil(min(limit, math.MaxInt32))))
+	return g.limiters.retryAfter(client, limit, int(math.Ceil(min(limit, math.MaxInt32))))
 }

@@ -28,6 +28,9 @@ type Grant struct {
 	// Line is set in a three-legged token, which speaks for that one subscriber.
 	Line            ident.Number
 	Issued, Expires ident.Millis
+	// IssuedAfter is the time of the line's latest revocation of tokens when this one was issued. It shows that
+	// the token came later, even if that was in the same millisecond or on a node whose clock is behind.
+	IssuedAfter ident.Millis
 
 	generation int // Of the client, when the built-in issuer made the token.
 }
@@ -76,6 +79,6 @@ type Consent uint8
 // The states of consent.
 const (
 	Given Consent = iota
-	Awaited
+	Pending
 	Refused
 )

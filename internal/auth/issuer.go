@@ -37,17 +37,17 @@ type Issuer struct {
 	// Consent says whether a subscriber allows a three-legged grant.
 	Consent func(*Grant) (Consent, error)
 
-	registry *Registry
-	key      seal.Key
-	signing  jose.JSONWebKey
-	useOnce  cmdlog.Op[use]
-	failures *limiters
+	registry  *Registry
+	key       seal.Key
+	signing   jose.JSONWebKey
+	recordUse cmdlog.Op[use]
+	failures  *limiters
 }
 
 // NewIssuer returns the issuer of the registry's clients.
 func NewIssuer(registry *Registry) *Issuer {
 	i := &Issuer{registry: registry, key: registry.key.Derive("issuer"), failures: newLimiters()}
-	i.useOnce = cmdlog.Define(registry.log, "issuer.use-once/1", applyUse)
+	i.recordUse = cmdlog.Define(registry.log, "issuer.use-once/1", applyUse)
 	// One seed in four billion is too large for the curve.
 	for seed := i.key.Derive("signing"); i.signing.Key == nil; seed = seed.Derive("again") {
 		if private, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), seed[:]); err == nil {
@@ -65,6 +65,7 @@ type accessClaims struct {
 	Generation int    `json:"gen,omitempty"`
 	// IssuedMillis orders the token against a revocation in the same second.
 	IssuedMillis int64 `json:"iat_ms"`
+	IssuedAfter  int64 `json:"iat_after,omitempty"`
 	// Line is sealed, since the client can read its own token and may not know the number.
 	Line string `json:"line,omitempty"`
 }
@@ -98,7 +99,7 @@ func (i *Issuer) Mint(client, scope string, line ident.Number, lifetime time.Dur
 func (i *Issuer) accessToken(g *Grant, lifetime time.Duration) (string, error) {
 	claims := accessClaims{
 		Claims: i.claims(g, i.URL, lifetime), ClientID: g.Client, Scope: g.scopeParameter(),
-		Generation: i.registry.get(g.Client).Generation, IssuedMillis: int64(ident.Now()),
+		Generation: i.registry.get(g.Client).Generation, IssuedMillis: int64(ident.Now()), IssuedAfter: int64(g.IssuedAfter),
 	}
 	if g.Line != 0 {
 		claims.Line = b64.EncodeToString(i.key.Seal([]byte(g.Line.String()), []byte(g.Client)))
@@ -140,7 +141,7 @@ func (i *Issuer) check(_ context.Context, token string) (*Grant, time.Duration, 
 	}
 	g := &Grant{
 		Client: claims.ClientID, generation: claims.Generation,
-		Issued: ident.Millis(claims.IssuedMillis), Expires: ident.At(claims.Expiry.Time()),
+		Issued: ident.Millis(claims.IssuedMillis), IssuedAfter: ident.Millis(claims.IssuedAfter), Expires: ident.At(claims.Expiry.Time()),
 	}
 	if g.Scopes, g.Purpose, err = splitScope(claims.Scope); err == nil && claims.Line != "" {
 		sealed, _ := b64.DecodeString(claims.Line)

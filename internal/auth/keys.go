@@ -27,8 +27,8 @@ const (
 	refreshBurst    = 3
 )
 
-// published is what the issuer says of itself.
-type published struct {
+// providerMetadata holds the issuer's discovery document and signing keys.
+type providerMetadata struct {
 	KeysURL       string `json:"jwks_uri"`
 	Introspection string `json:"introspection_endpoint"`
 
@@ -36,23 +36,22 @@ type published struct {
 	fetched time.Time
 }
 
-// keyCache is in place of go-oidc's key set, which refreshes without limit and reports an outage as a
-// bad signature.
+// keyCache replaces go-oidc's key set, which refreshes without limit and reports an outage as a bad signature.
 type keyCache struct {
-	known     atomic.Pointer[published]
+	known     atomic.Pointer[providerMetadata]
 	refreshes *rate.Limiter
 
 	fetching sync.Mutex
 	failure  error // Of the latest fetch.
 
-	logging sync.Mutex
-	trouble worker.Trouble
+	logging  sync.Mutex
+	errorLog worker.ErrorLogger
 }
 
-func (o *Outside) verifySignature(ctx context.Context, signed *jose.JSONWebSignature) ([]byte, error) {
+func (o *ExternalIssuer) verifySignature(ctx context.Context, signed *jose.JSONWebSignature) ([]byte, error) {
 	header := signed.Signatures[0].Header
 	for _, renew := range []bool{false, true} {
-		known, err := o.published(ctx, renew)
+		known, err := o.metadata(ctx, renew)
 		if err != nil {
 			return nil, err
 		}
@@ -68,8 +67,8 @@ func (o *Outside) verifySignature(ctx context.Context, signed *jose.JSONWebSigna
 	return nil, fmt.Errorf("%w: it is not signed with one of the issuer's keys", ErrToken)
 }
 
-// published returns the issuer's settings and keys. With renew they are as recent as the limit allows.
-func (o *Outside) published(ctx context.Context, renew bool) (*published, error) {
+// metadata returns the issuer's settings and keys. With renew they are as recent as the limit allows.
+func (o *ExternalIssuer) metadata(ctx context.Context, renew bool) (*providerMetadata, error) {
 	c := &o.keys
 	known := c.known.Load()
 	usable := !renew && known != nil && time.Since(known.fetched) < keysUsable
@@ -87,8 +86,9 @@ func (o *Outside) published(ctx context.Context, renew bool) (*published, error)
 		return latest, nil
 	}
 	if c.refreshes.Allow() {
-		var fetched *published
-		if fetched, c.failure = o.download(context.WithoutCancel(ctx)); c.failure == nil {
+		var fetched *providerMetadata
+		fetched, c.failure = o.download(context.WithoutCancel(ctx))
+		if c.failure == nil {
 			c.known.Store(fetched)
 			known = fetched
 		}
@@ -99,12 +99,12 @@ func (o *Outside) published(ctx context.Context, renew bool) (*published, error)
 	return known, nil
 }
 
-func (o *Outside) download(ctx context.Context) (*published, error) {
+func (o *ExternalIssuer) download(ctx context.Context) (*providerMetadata, error) {
 	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, o.client), o.config.URL)
 	if err != nil {
 		return nil, err
 	}
-	p := &published{fetched: time.Now()}
+	p := &providerMetadata{fetched: time.Now()}
 	if err := provider.Claims(p); err != nil || p.KeysURL == "" {
 		return p, err // It has opaque tokens only.
 	}
@@ -129,9 +129,9 @@ func (o *Outside) download(ctx context.Context) (*published, error) {
 }
 
 // unavailable logs the cause, which is for the operator and not for the caller.
-func (o *Outside) unavailable(cause error) error {
+func (o *ExternalIssuer) unavailable(cause error) error {
 	o.keys.logging.Lock()
 	defer o.keys.logging.Unlock()
-	o.keys.trouble.Report(o.config.Log, "asking the token issuer", cause)
+	o.keys.errorLog.Report(o.config.Log, "asking the token issuer", cause)
 	return ErrUnavailable
 }

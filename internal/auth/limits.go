@@ -20,8 +20,8 @@ func newLimiters() *limiters {
 	return &limiters{cache}
 }
 
-// wait takes one request from the key's allowance, or returns how many seconds it must wait for one.
-func (l *limiters) wait(key string, perSecond float64, burst int) int {
+// retryAfter takes one request from the key's allowance, or returns how many seconds it must wait for one.
+func (l *limiters) retryAfter(key string, perSecond float64, burst int) int {
 	limiter, ok := l.byKey.Get(key)
 	if !ok {
 		limiter = rate.NewLimiter(rate.Limit(perSecond), burst)

@@ -26,12 +26,12 @@ var asymmetric = []jose.SignatureAlgorithm{
 	jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
 }
 
-func badClient(why string) *oauthError {
+func invalidClient(why string) *oauthError {
 	return &oauthError{http.StatusUnauthorized, "invalid_client", why}
 }
 
-// login returns the client that a request authenticates as.
-func (i *Issuer) login(r *http.Request) (client, error) {
+// authenticate returns the client that a request authenticates as.
+func (i *Issuer) authenticate(r *http.Request) (client, error) {
 	name, secret, basic := r.BasicAuth()
 	assertion := r.PostForm.Get("client_assertion")
 	switch {
@@ -39,22 +39,23 @@ func (i *Issuer) login(r *http.Request) (client, error) {
 		return client{}, badRequest("invalid_request", "use one way of authenticating the client, not two")
 	case assertion != "":
 		if r.PostForm.Get("client_assertion_type") != assertionType {
-			return client{}, badClient("client_assertion_type must be " + assertionType)
+			return client{}, invalidClient("client_assertion_type must be " + assertionType)
 		}
-		c, claims, err := i.assertion(r, assertion, badClient)
+		c, claims, err := i.assertion(r, assertion, invalidClient)
 		if err == nil && claims.Subject != c.Name {
-			err = badClient("the assertion's sub must be the client's id")
+			err = invalidClient("the assertion's sub must be the client's id")
 		}
 		return c, err
 	case basic: // RFC 6749 has both parts form-encoded.
 		name, _ = url.QueryUnescape(name)
 		secret, _ = url.QueryUnescape(secret)
 	default:
-		name, secret = r.PostForm.Get("client_id"), r.PostForm.Get("client_secret")
+		name = r.PostForm.Get("client_id")
+		secret = r.PostForm.Get("client_secret")
 	}
 	c := i.registry.get(name)
 	if subtle.ConstantTimeCompare(hashSecret(secret), c.SecretHash) != 1 {
-		return client{}, badClient("unknown client or wrong secret")
+		return client{}, invalidClient("unknown client or wrong secret")
 	}
 	return c, nil
 }
@@ -64,7 +65,7 @@ type assertionClaims struct {
 	Scope string `json:"scope"`
 }
 
-// assertion verifies a JWT that a client has signed (RFC 7523), and spends it.
+// assertion verifies a JWT that a client has signed (RFC 7523), and marks it as used.
 func (i *Issuer) assertion(r *http.Request, text string, refuse func(why string) *oauthError) (c client, claims assertionClaims, err error) {
 	parsed, err := jwt.ParseSigned(text, asymmetric)
 	if err != nil || parsed.UnsafeClaimsWithoutVerification(&claims) != nil {
@@ -73,7 +74,8 @@ func (i *Issuer) assertion(r *http.Request, text string, refuse func(why string)
 	c = i.registry.get(claims.Issuer)
 	keys, _ := c.keys()
 	now := time.Now()
-	expiry, issued := claims.Expiry.Time(), claims.IssuedAt.Time()
+	expiry := claims.Expiry.Time()
+	issued := claims.IssuedAt.Time()
 	switch {
 	case !slices.ContainsFunc(keys, func(key jose.JSONWebKey) bool { return parsed.Claims(key, &claims) == nil }):
 		return c, claims, refuse("unknown client, or the assertion is not signed with one of its keys")
@@ -85,7 +87,7 @@ func (i *Issuer) assertion(r *http.Request, text string, refuse func(why string)
 		claims.IssuedAt == nil && expiry.Sub(now) > maxAssertionLifetime:
 		return c, claims, refuse("the assertion may live for 300 seconds at most")
 	}
-	if err = i.spend("jti "+c.Name+" "+claims.ID, ident.At(expiry)); errors.Is(err, errUsed) {
+	if err = i.useOnlyOnce("jti "+c.Name+" "+claims.ID, ident.At(expiry)); errors.Is(err, errUsed) {
 		err = refuse("the assertion's jti has been used before")
 	}
 	return c, claims, err

@@ -24,8 +24,9 @@ type use struct {
 	At      ident.Millis      `json:"at"`
 }
 
-func (i *Issuer) spend(what string, expires ident.Millis) error {
-	return i.useOnce(use{sha256.Sum256([]byte(what)), expires.Add(2 * clockSkew), ident.Now()})
+// useOnlyOnce records a use of something, and returns errUsed if it is not the first.
+func (i *Issuer) useOnlyOnce(what string, expires ident.Millis) error {
+	return i.recordUse(use{sha256.Sum256([]byte(what)), expires.Add(2 * clockSkew), ident.Now()})
 }
 
 func applyUse(tx *store.Tx, u use) error {

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"maps"
@@ -8,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/cmdlog"
@@ -37,6 +40,8 @@ type Registry struct {
 
 	add, update, rotate, remove cmdlog.Op[change]
 
+	webhookKeys *lru.Cache[webhookKeyID, seal.Key]
+
 	mu     sync.RWMutex
 	byName map[string]client // Every request looks here.
 }
@@ -51,17 +56,20 @@ type change struct {
 // OpenRegistry loads the clients, and defines their commands on log.
 func OpenRegistry(log *cmdlog.Log, key seal.Key) (*Registry, error) {
 	r := &Registry{log: log, key: key, byName: map[string]client{}}
+	r.webhookKeys, _ = lru.New[webhookKeyID, seal.Key](cachedWebhookKeys) // Fails only on a size below 1.
 	r.add = r.define("client.add/1", false, func(_ *store.Tx, c *client, ch change) {
-		*c = client{Settings: ch.Settings, SecretHash: ch.SecretHash, Generation: c.Generation, Webhook: c.Webhook + min(1, c.Generation)}
+		*c = client{Settings: ch.Settings, SecretHash: ch.SecretHash, Generation: c.Generation, WebhookVersion: c.WebhookVersion + min(1, c.Generation)}
 	})
 	r.update = r.define("client.update/1", true, func(_ *store.Tx, c *client, ch change) { c.Settings = ch.Settings })
 	r.rotate = r.define("client.rotate/1", true, func(_ *store.Tx, c *client, ch change) {
-		if c.SecretHash = ch.SecretHash; ch.Webhook {
-			c.Webhook, c.WebhookBoth = c.Webhook+1, ch.At.Add(webhookOverlap)
+		c.SecretHash = ch.SecretHash
+		if ch.Webhook {
+			c.WebhookVersion++
+			c.WebhookOverlapEnd = ch.At.Add(webhookOverlap)
 		}
 	})
 	r.remove = r.define("client.remove/1", true, func(tx *store.Tx, c *client, ch change) {
-		*c = client{Settings: Settings{Name: c.Name}, Removed: true, Generation: c.Generation + 1, Webhook: c.Webhook}
+		*c = client{Settings: Settings{Name: c.Name}, Removed: true, Generation: c.Generation + 1, WebhookVersion: c.WebhookVersion}
 		for _, notify := range r.onRemove {
 			notify(tx, c.Name, ch.At)
 		}
@@ -144,28 +152,24 @@ func (r *Registry) Add(settings Settings) (Credentials, error) {
 func (r *Registry) Update(changed Settings) (Settings, error) {
 	s := r.Settings(changed.Name)
 	s.Name = changed.Name
-	if changed.Scopes != nil {
-		s.Scopes = changed.Scopes
-	}
-	if changed.Keys != nil {
-		s.Keys = changed.Keys
-	}
-	if changed.Grants != nil {
-		s.Grants = changed.Grants
-	}
+	replaceIfSet(&s.Scopes, changed.Scopes)
+	replaceIfSet(&s.Keys, changed.Keys)
+	replaceIfSet(&s.Grants, changed.Grants)
+	replaceIfSet(&s.Callbacks, changed.Callbacks)
+	s.RateLimit = cmp.Or(changed.RateLimit, s.RateLimit)
 	if changed.Purposes != nil {
 		s.Purposes = changed.Purposes
-	}
-	if changed.Callbacks != nil {
-		s.Callbacks = changed.Callbacks
-	}
-	if changed.RateLimit != nil {
-		s.RateLimit = changed.RateLimit
 	}
 	if err := s.check(r.Scopes); err != nil {
 		return s, err
 	}
 	return s, r.update(change{Settings: s, At: ident.Now()})
+}
+
+func replaceIfSet[S ~[]E, E any](setting *S, value S) {
+	if value != nil {
+		*setting = value
+	}
 }
 
 // Rotate gives a client a new secret, and a new webhook secret if asked. Its tokens stay valid.

@@ -3,6 +3,7 @@ package auth
 import (
 	"encoding/base64"
 	"strconv"
+	"strings"
 
 	"swapd/internal/ident"
 )
@@ -10,14 +11,26 @@ import (
 // WebhookKeys returns the keys that sign a client's events, the current one first.
 func (r *Registry) WebhookKeys(name string) [][]byte {
 	c := r.get(name)
-	if c.WebhookBoth > ident.Now() {
-		return [][]byte{r.webhookKey(name, c.Webhook), r.webhookKey(name, c.Webhook-1)}
+	if c.WebhookOverlapEnd > ident.Now() {
+		return [][]byte{r.webhookKey(name, c.WebhookVersion), r.webhookKey(name, c.WebhookVersion-1)}
 	}
-	return [][]byte{r.webhookKey(name, c.Webhook)}
+	return [][]byte{r.webhookKey(name, c.WebhookVersion)}
+}
+
+// cachedWebhookKeys bounds the keys that are kept, so that they are not derived again for every event.
+const cachedWebhookKeys = 10_000
+
+type webhookKeyID struct {
+	client  string
+	version int
 }
 
 func (r *Registry) webhookKey(name string, version int) []byte {
-	key := r.key.Derive("webhook " + strconv.Itoa(version) + " " + name)
+	key, ok := r.webhookKeys.Get(webhookKeyID{name, version})
+	if !ok {
+		key = r.key.Derive("webhook " + strconv.Itoa(version) + " " + name)
+		r.webhookKeys.Add(webhookKeyID{strings.Clone(name), version}, key)
+	}
 	return key[:]
 }
 

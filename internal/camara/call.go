@@ -4,11 +4,10 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/labstack/echo/v4"
 
 	"swapd/internal/auth"
+	"swapd/internal/camara/httpjson"
 	"swapd/internal/ident"
 )
 
@@ -40,27 +39,18 @@ type Call struct {
 	Outcome string
 }
 
-var jsonType = []string{"application/json"}
-
 // Respond writes a JSON response.
 func Respond[B any](c echo.Context, status int, body B) error {
-	data, err := Encode(body)
+	data, err := httpjson.Encode(body)
 	if err != nil {
 		return err
 	}
 	return RespondRaw(c, status, data)
 }
 
-// Encode returns JSON that is safe to embed in a page, whatever text came from outside.
-func Encode[B any](body B) ([]byte, error) { return json.Marshal(&body, encoding) }
-
-var encoding = json.JoinOptions(jsontext.AllowInvalidUTF8(true), jsontext.EscapeForHTML(true))
-
 // RespondRaw writes a response that is JSON already.
 func RespondRaw(c echo.Context, status int, data []byte) error {
-	c.Response().Header()["Content-Type"] = jsonType
-	c.Response().WriteHeader(status)
-	_, _ = c.Response().Write(data) // It fails only if the client has gone.
+	httpjson.WriteRaw(c.Response(), status, data)
 	return nil
 }
 

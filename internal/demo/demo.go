@@ -54,9 +54,9 @@ type demo struct {
 	data    string
 	sinkURL string
 
-	printing sync.Mutex
-	out      io.Writer
-	arrived  worker.Bell
+	printing     sync.Mutex
+	out          io.Writer
+	eventArrived worker.Signal
 }
 
 // Run runs the demo until ctx ends. With no data folder it uses a temporary one.
@@ -78,7 +78,9 @@ func Run(ctx context.Context, config Config, server *node.Config, out io.Writer,
 	}
 	defer func() { _ = sink.Close() }()
 
-	server.Brokers, server.SinkAllowHTTP, server.IsDemo = broker.ListenAddrs(), true, true
+	server.Brokers = broker.ListenAddrs()
+	server.SinkAllowHTTP = true
+	server.IsDemo = true
 	server.SinkAllow = append(server.SinkAllow, node.Network{Prefix: netip.MustParsePrefix("127.0.0.0/8")}, node.Network{Prefix: netip.MustParsePrefix("::1/128")})
 	n, err := node.Open(ctx, server, log)
 	if err != nil {
@@ -87,7 +89,7 @@ func Run(ctx context.Context, config Config, server *node.Config, out io.Writer,
 	defer func() { err = errors.Join(err, n.Close()) }()
 
 	topic, _, _ := strings.Cut(server.Topic[0], "=")
-	d := &demo{node: n, probes: newProbes(server.Brokers[0], topic), data: server.Data, sinkURL: "http://" + sink.Addr().String() + "/events", out: out, arrived: worker.NewBell()}
+	d := &demo{node: n, probes: newProbes(server.Brokers[0], topic), data: server.Data, sinkURL: "http://" + sink.Addr().String() + "/events", out: out, eventArrived: worker.NewSignal()}
 	defer d.probes.close()
 	n.Console.SwapPhone = d.swapPhone
 	work, running := errgroup.WithContext(ctx)

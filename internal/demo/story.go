@@ -23,14 +23,17 @@ import (
 
 const (
 	client = "demo"
-	// settled is how long the lines have had their phones, which is longer than check looks back by default.
-	settled = 30 * 24 * time.Hour
+	// phoneAge is how long the lines have had their phones, which is longer than check looks back by default.
+	phoneAge = 30 * 24 * time.Hour
 )
 
 // play tells the story once, prints what to try, and keeps the probes going.
 func (d *demo) play(ctx context.Context, rate float64) error {
 	// The broker starts empty each time, which to a kept data folder is a gap.
-	if err := until(ctx, func() bool { _, _ = d.node.Feed.AcceptGaps(); return d.node.Fresh() == nil }); err != nil {
+	if err := until(ctx, func() bool {
+		_, _ = d.node.Feed.AcceptGaps()
+		return d.node.Fresh() == nil
+	}); err != nil {
 		return err
 	}
 	d.print(fmt.Sprintf("swapd demo: API on %s, Kafka on %s. Ctrl-C stops it.\n\n", d.node.Admin.API, d.probes.broker))
@@ -53,7 +56,7 @@ func (d *demo) play(ctx context.Context, rate float64) error {
 		if err := d.swapPhone(ctx); err != nil {
 			return err
 		}
-		d.arrived.Wait(ctx, 5*time.Second)
+		d.eventArrived.Wait(ctx, 5*time.Second)
 		d.check(token)
 	}
 	d.suggest(header)
@@ -74,19 +77,20 @@ func (d *demo) attachAll(ctx context.Context) error {
 	for i := range lines {
 		lines[i] = i
 	}
-	if err := d.probes.attach(ctx, time.Now().Add(-settled), lines...); err != nil {
+	if err := d.probes.attach(ctx, time.Now().Add(-phoneAge), lines...); err != nil {
 		return err
 	}
 	published := time.Now()
 	d.say("probes", fmt.Sprintf("%d lines attach through Kafka, with the phones they have had for a month", simulatedLines))
 	return until(ctx, func() bool {
-		return d.node.Lines.Stats().Lines >= simulatedLines || d.node.Feed.ReadThrough().After(published)
+		return d.node.Lines.Stats().Lines >= simulatedLines || d.node.Feed.Watermark().After(published)
 	})
 }
 
 // post calls the API without the network, so that it works whatever certificate the demo was given.
 func (d *demo) post(token, path, body string) *httptest.ResponseRecorder {
-	request, response := httptest.NewRequest(http.MethodPost, path, strings.NewReader(body)), httptest.NewRecorder()
+	request := httptest.NewRequest(http.MethodPost, path, strings.NewReader(body))
+	response := httptest.NewRecorder()
 	request.Header.Set("Authorization", "Bearer "+token)
 	d.node.API().ServeHTTP(response, request)
 	return response
@@ -128,7 +132,7 @@ func (d *demo) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	d.say("sink", fmt.Sprintf("gets the event %q for %v", e.Type(), data.PhoneNumber))
-	d.arrived.Ring()
+	d.eventArrived.Notify()
 	w.WriteHeader(http.StatusNoContent)
 }
 
@@ -156,7 +160,9 @@ func people() (all []kyc.Subscriber) {
 		{"Alex", "Example", "1988-02-29", "2014-06-01"}, {"Zoë", "O'Sample", "2011-09-15", "2024-09-15"}, {"太郎", "見本", "1975-11-03", "2003-04-01"},
 	} {
 		s := kyc.Subscriber{Line: firstLine + ident.Number(i), TenureStart: p[3], ContractType: "PAYM", VerifiedStatus: new(true)}
-		s.GivenName.Value, s.FamilyName.Value, s.Birthdate.Value = p[0], p[1], p[2]
+		s.GivenName.Value = p[0]
+		s.FamilyName.Value = p[1]
+		s.Birthdate.Value = p[2]
 		all = append(all, s)
 	}
 	return all

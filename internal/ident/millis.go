@@ -34,7 +34,8 @@ func (m Millis) String() string {
 func (m Millis) MarshalText() ([]byte, error) {
 	// Go formats its own RFC 3339 layout several times faster than any other.
 	t := m.Time()
-	text, millis := t.AppendFormat(make([]byte, 0, len(millisLayout)), time.RFC3339), t.Nanosecond()/1e6
+	text := t.AppendFormat(make([]byte, 0, len(millisLayout)), time.RFC3339)
+	millis := t.Nanosecond() / 1e6
 	return append(text[:len(text)-1], '.', byte('0'+millis/100), byte('0'+millis/10%10), byte('0'+millis%10), 'Z'), nil
 }
 

@@ -27,8 +27,12 @@ func plainTime(text []byte) (Millis, bool) {
 		text[0] != '2' || text[1] != '0' || text[4] != '-' || text[7] != '-' || text[10] != 'T' || text[13] != ':' || text[16] != ':' {
 		return 0, false
 	}
-	year, month, day := twoDigits(text[2:]), twoDigits(text[5:]), twoDigits(text[8:])
-	hour, minute, second := twoDigits(text[11:]), twoDigits(text[14:]), twoDigits(text[17:])
+	year := twoDigits(text[2:])
+	month := twoDigits(text[5:])
+	day := twoDigits(text[8:])
+	hour := twoDigits(text[11:])
+	minute := twoDigits(text[14:])
+	second := twoDigits(text[17:])
 	millis, ok := decimal(text[min(seconds, len(text)-1) : len(text)-1])
 	if !ok || year > 99 || month-1 > 11 || hour > 23 || minute > 59 || second > 59 || day-1 >= daysBefore[month]-daysBefore[month-1] {
 		return 0, false // 29 February goes the slow way too.

@@ -27,7 +27,10 @@ func runInLayers(ctx context.Context, layers ...[]job) error {
 				return err
 			})
 		}
-		stops = append(stops, func() error { cancel(); return group.Wait() })
+		stops = append(stops, func() error {
+			cancel()
+			return group.Wait()
+		})
 	}
 	<-ctx.Done()
 	var err error

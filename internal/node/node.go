@@ -63,8 +63,8 @@ func Open(ctx context.Context, config *Config, log *slog.Logger) (_ *Node, err e
 	if n.parts, err = wire(n.db, config, strings.TrimSuffix(cmp.Or(config.PublicURL, n.public.url), "/"), log); err != nil {
 		return nil, err
 	}
-	n.Console = console.New(&n.Service, n.Admin.Token)
-	return n, remember(n.db, config)
+	n.Console = n.newConsole(n.Admin.Token)
+	return n, saveLastRun(n.db, config)
 }
 
 func (n *Node) listen(config *Config, log *slog.Logger) error {
@@ -106,21 +106,21 @@ func (n *Node) Close() error {
 // Run serves until ctx ends or a part fails. It stops in the order that loses nothing: first the ports,
 // then the workers, and last the log that both write to.
 func (n *Node) Run(ctx context.Context) error {
-	removeContact, err := n.Admin.Leave(n.config.Data)
+	removeCredentials, err := n.Admin.WriteCredentials(n.config.Data)
 	if err != nil {
 		return err
 	}
-	defer removeContact()
+	defer removeCredentials()
 	n.log.Info("swapd is listening", "version", Version(), "api", n.public.url, "admin", n.private.url, "lines", n.Lines.Stats().Lines)
 
 	base := []job{func(ctx context.Context) error { return n.Audit.Run(ctx, n.log) }}
 	if n.member != nil {
 		base = append(base, n.member.Run)
 	} else {
-		n.Shares.Set(shard.All)
+		n.Shards.Set(shard.All)
 	}
 	return runInLayers(ctx, base, []job{
-		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, paceCollector,
+		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, tuneGC,
 		n.afterJoining(func(ctx context.Context) error { return n.Lines.Run(ctx, n.log) }),
 		func(ctx context.Context) error { return n.Eraser.Run(ctx, n.log) },
 	}, []job{
@@ -165,7 +165,7 @@ func (n *Node) adminHandler() http.Handler {
 	mux.Handle("GET /metrics", n.metrics.Handler())
 	mux.Handle("GET /{$}", http.RedirectHandler(console.Path, http.StatusSeeOther))
 	mux.Handle(console.Path, n.Console.Handler())
-	mux.Handle("/", n.Handler(access, func(operations *http.ServeMux) {
+	mux.Handle("/", n.adminService().Handler(access, func(operations *http.ServeMux) {
 		admin.ConsoleLink.Serve(operations, func(context.Context, admin.None) (string, error) { return n.Console.Link(), nil })
 	}))
 	return mux

@@ -31,7 +31,8 @@ var (
 
 // Dialect returns how the records of a topic are read. With no topic it is for files and HTTP.
 func (r Records) Dialect(topic, format string) (d ingest.Dialect, err error) {
-	d.CountryCode, d.Times.Order = strings.TrimPrefix(r.CountryCode, "+"), datetime.Order(r.DateOrder)
+	d.CountryCode = strings.TrimPrefix(r.CountryCode, "+")
+	d.Times.Order = datetime.Order(r.DateOrder)
 	if !countryCode.MatchString(r.CountryCode) {
 		return d, errors.New("--country-code must be 1 to 3 digits, such as 44")
 	}
@@ -41,7 +42,8 @@ func (r Records) Dialect(topic, format string) (d ingest.Dialect, err error) {
 	if d.Times.Zone, err = zone(r.TimeZone); err != nil {
 		return d, err
 	}
-	if format = cmp.Or(format, r.Format); r.TBCD {
+	format = cmp.Or(format, r.Format)
+	if r.TBCD {
 		format += "+tbcd"
 	}
 	if d, err = d.WithFormat(format); err != nil {

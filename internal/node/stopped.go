@@ -23,11 +23,12 @@ func WithStopped(ctx context.Context, dir, keyFile string, use func(admin.Client
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
 	config := &Config{Data: dir, SIMOverlap: 168 * time.Hour, Records: Records{Format: "attach"}}
-	before, ok, err := lastServed.Read(db, servedKey)
+	before, ok, err := lastRuns.Read(db, lastRunKey)
 	if err != nil {
 		return err
 	}
-	if config.KeyFile = cmp.Or(keyFile, before.KeyFile); ok {
+	config.KeyFile = cmp.Or(keyFile, before.KeyFile)
+	if ok {
 		config.SIMOverlap = time.Duration(before.SIMOverlapMillis) * time.Millisecond
 	}
 	log := slog.New(slog.DiscardHandler)
@@ -44,9 +45,12 @@ func WithStopped(ctx context.Context, dir, keyFile string, use func(admin.Client
 	defer done()
 	return runInLayers(ctx, []job{
 		func(ctx context.Context) error {
-			return Serve(ctx, private, p.Handler(admin.Access{Token: client.Token}, func(*http.ServeMux) {}), log)
+			return Serve(ctx, private, p.adminService().Handler(admin.Access{Token: client.Token}, func(*http.ServeMux) {}), log)
 		},
-		func(context.Context) error { defer done(); return use(client) },
+		func(context.Context) error {
+			defer done()
+			return use(client)
+		},
 	})
 }
 
@@ -59,7 +63,7 @@ func Compact(ctx context.Context, dir string) (before, after int64, err error) {
 	before = db.Size()
 	lines, err := detector.Open(db, detector.Config{})
 	if err == nil {
-		err = lines.Fold(ctx) // The journal may still hold an erased line.
+		err = lines.Checkpoint(ctx) // The journal may still hold an erased line.
 	}
 	if err != nil {
 		return 0, 0, errors.Join(err, db.Close())

@@ -12,8 +12,9 @@ import (
 	"swapd/internal/worker"
 )
 
-// authorities returns the system's with those of a file, or nil for just the system's.
-func authorities(flag, path string) (*x509.CertPool, error) {
+// loadCAs adds the certificate authorities in a PEM file to a pool. With no file it returns nil, which stands
+// for the system's authorities.
+func loadCAs(flag, path string, pool *x509.CertPool) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
@@ -21,14 +22,22 @@ func authorities(flag, path string) (*x509.CertPool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
 	}
-	pool, err := x509.SystemCertPool()
-	if err != nil {
-		pool = x509.NewCertPool()
-	}
 	if !pool.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("%s: %s holds no PEM certificate", flag, path)
 	}
 	return pool, nil
+}
+
+// systemCAsAnd is loadCAs for a file whose authorities are trusted beside the system's.
+func systemCAsAnd(flag, path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	return loadCAs(flag, path, pool)
 }
 
 // certificate reads its files again, at most once a second, as connections come. A pair that is half
@@ -37,10 +46,10 @@ type certificate struct {
 	certFile, keyFile string
 	log               *slog.Logger
 
-	mu      sync.Mutex
-	current *tls.Certificate
-	readAt  time.Time
-	trouble worker.Trouble
+	mu       sync.Mutex
+	current  *tls.Certificate
+	readAt   time.Time
+	errorLog worker.ErrorLogger
 }
 
 func serverTLS(c *Config, log *slog.Logger) (*tls.Config, error) {
@@ -67,7 +76,7 @@ func (c *certificate) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if time.Since(c.readAt) > time.Second {
-		c.trouble.Report(c.log, "reloading the certificate", c.read())
+		c.errorLog.Report(c.log, "reloading the certificate", c.read())
 	}
 	return c.current, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -22,9 +23,9 @@ import (
 	"swapd/internal/neighbours/consent"
 	"swapd/internal/neighbours/kyc"
 	"swapd/internal/neighbours/sponsor"
-	"swapd/internal/operate/admin"
 	"swapd/internal/operate/audit"
 	"swapd/internal/operate/erasure"
+	"swapd/internal/operate/inspect"
 	"swapd/internal/operate/metrics"
 	"swapd/internal/storage/cmdlog"
 	"swapd/internal/storage/seal"
@@ -35,24 +36,45 @@ import (
 
 // parts is a node's parts, connected and not yet running.
 type parts struct {
-	admin.Service
 	config *Config
 	url    string
 	log    *slog.Logger
+	key    seal.Key
+	topics []ingest.Topic // The probes' topics. Nil without brokers.
 
-	key     seal.Key
-	kafka   *broker.Client // Nil without brokers.
-	member  *cluster.Node  // Nil on a single node.
-	sinks   *delivery.Sinks
-	metrics *metrics.Metrics
+	Log    *cmdlog.Log
+	Shards *shard.Assignment
+	kafka  *broker.Client // Nil without brokers.
+	member *cluster.Node  // Nil on a single node.
+
+	Feed   *ingest.Feed
+	Intake *ingest.Intake
+	Lines  *detector.Detector
+	// Fresh returns nil while a "no" can be trusted, and otherwise why not.
+	Fresh func() error
+
+	Subscriptions *subscriptions.Service
+	Outbox        *delivery.Outbox
+	sinks         *delivery.Sinks
+
+	Subscribers *kyc.Directory
+	Consents    *consent.Ledger
+	Sponsor     *sponsor.Service
+
+	Clients *auth.Registry
+	Issuer  *auth.Issuer // Nil when tokens come from the operator's own server.
 	api     *api.Server
+
+	Audit   *audit.Log
+	Eraser  *erasure.Eraser
+	status  *inspect.StatusReader
+	metrics *metrics.Metrics
 }
 
+// wire connects a node's parts. Each step uses only what the steps before it have made.
 func wire(db *store.DB, config *Config, url string, log *slog.Logger) (*parts, error) {
-	p := &parts{config: config, url: url, log: log}
-	p.Service = admin.Service{Version: Version(), Cluster: config.Cluster, Log: cmdlog.New(db), Shares: &shard.Held{}}
-	p.metrics = metrics.New(&p.Service)
-	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireDelivery, p.wireNeighbours, p.wireAPI} {
+	p := &parts{config: config, url: url, log: log, Log: cmdlog.New(db), Shards: &shard.Assignment{}}
+	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireDelivery, p.wireNeighbours, p.wireMonitoring, p.wireAPI} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -66,15 +88,18 @@ func (p *parts) wireLog() (err error) {
 	if p.key, existed, err = c.dataKey(p.Log.DB()); err != nil || len(c.Brokers) == 0 {
 		return err
 	}
-	if p.kafka, err = c.kafkaClient(); err != nil || c.Cluster == "" {
+	if p.topics, err = c.topics(); err != nil {
+		return err
+	}
+	if p.kafka, err = c.kafkaClient(p.topics); err != nil || c.Cluster == "" {
 		return err
 	}
 	config := cluster.Config{
 		Name: c.Cluster, Settings: c.detectionSettings(), Impose: c.ClusterImpose, MaxLag: c.MaxLag,
-		ReadThrough: func() time.Time { return p.Feed.ReadThrough() }, Client: p.kafka, Shares: p.Shares, Log: p.log,
+		Watermark: func() time.Time { return p.Feed.Watermark() }, Client: p.kafka, Shards: p.Shards, Log: p.log,
 	}
 	if existed {
-		config.Seed = &p.key
+		config.ExistingDataKey = &p.key
 	}
 	if config.Key, err = clusterKey(); err == nil {
 		p.member, err = cluster.Open(p.Log, config)
@@ -82,10 +107,13 @@ func (p *parts) wireLog() (err error) {
 	return err
 }
 
-func (c *Config) kafkaClient() (*broker.Client, error) {
-	topics, topicsErr := c.topics()
+func (c *Config) kafkaClient(topics []ingest.Topic) (*broker.Client, error) {
 	password, err := Secret("SWAPD_KAFKA_PASSWORD")
-	if err = cmp.Or(topicsErr, err); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	roots, err := loadCAs("--kafka-ca", c.KafkaCA, x509.NewCertPool())
+	if err != nil {
 		return nil, err
 	}
 	var names []string
@@ -96,7 +124,7 @@ func (c *Config) kafkaClient() (*broker.Client, error) {
 		names = append(names, cluster.CommandTopic(c.Cluster), cluster.AttachTopic(c.Cluster))
 	}
 	return broker.New(broker.Config{
-		Brokers: c.Brokers, TLS: c.KafkaTLS, CAFile: c.KafkaCA, CertFile: c.KafkaCert, KeyFile: c.KafkaKey,
+		Brokers: c.Brokers, TLS: c.KafkaTLS, Roots: roots, CertFile: c.KafkaCert, KeyFile: c.KafkaKey,
 		SASL: c.KafkaSASL, User: c.KafkaUser, Password: password,
 	}, names...)
 }
@@ -114,26 +142,22 @@ func (p *parts) wireIngest() (err error) {
 		return err
 	}
 	feed := ingest.FeedConfig{
-		Client: p.kafka, MaxLag: c.MaxLag, Group: c.KafkaGroup, Record: p.Lines.Record, DB: db, Tally: p.Intake.Tally, Log: p.log,
+		Topics: p.topics, Client: p.kafka, MaxLag: c.MaxLag, Group: c.KafkaGroup, Record: p.Lines.Record, DB: db, Tally: p.Intake.Tally, Log: p.log,
 	}
-	if p.kafka != nil {
-		if feed.Topics, err = c.topics(); err != nil {
-			return err
-		}
-	}
-	before, _, err := lastServed.Read(db, servedKey)
+	before, _, err := lastRuns.Read(db, lastRunKey)
 	if err != nil {
 		return err
 	}
 	p.Fresh = func() error { return p.Feed.Fresh() }
 	if before.FromKafka && p.kafka == nil && c.MaxLag > 0 {
-		p.log.Warn("answers that could be wrong are refused with 503", "reason", errUnfed)
-		p.Fresh = func() error { return errUnfed }
+		p.log.Warn("answers that could be wrong are refused with 503", "reason", errNoBrokers)
+		p.Fresh = func() error { return errNoBrokers }
 	}
 	if p.member != nil {
 		feed.Topics = append(feed.Topics, ingest.Topic{Name: cluster.AttachTopic(c.Cluster), Own: p.member.Unseal})
 		p.Fresh = func() error { return cmp.Or(p.member.Fresh(), p.Feed.Fresh()) }
-		p.Intake.ThroughFeed, p.Intake.Write = true, func(ctx context.Context, attaches []ident.Attach) error {
+		p.Intake.ThroughFeed = true
+		p.Intake.Write = func(ctx context.Context, attaches []ident.Attach) error {
 			return p.member.PublishAttaches(ctx, attaches, p.Feed.AwaitOffset)
 		}
 	}
@@ -147,16 +171,16 @@ func (p *parts) wireDelivery() (err error) {
 		return err
 	}
 	p.sinks = &delivery.Sinks{Allow: prefixes(c.SinkAllow), AllowHTTP: c.SinkAllowHTTP, Proxy: c.SinkProxy, Key: p.key.Derive("sinks")}
-	if p.sinks.Roots, err = authorities("--sink-ca", c.SinkCA); err != nil {
+	if p.sinks.Roots, err = systemCAsAnd("--sink-ca", c.SinkCA); err != nil {
 		return err
 	}
 	p.Outbox = delivery.New(p.Log, delivery.Config{
 		RetryInitial: c.RetryInitial, RetryFor: c.RetryFor, KeepDead: c.KeepDead, Timeout: c.SinkTimeout,
-		Sinks: p.sinks, Secrets: p.Clients.WebhookKeys, Shares: p.Shares, Log: p.log,
+		Sinks: p.sinks, Secrets: p.Clients.WebhookKeys, Shards: p.Shards, Log: p.log,
 	})
 	p.Subscriptions = subscriptions.New(p.Log, subscriptions.Config{
 		ClientQuota: c.ClientQuota, LineQuota: c.LineQuota,
-		Lines: p.Lines, Outbox: p.Outbox, ReadThrough: p.Feed.ReadThrough, Shares: p.Shares, Log: p.log,
+		Lines: p.Lines, Outbox: p.Outbox, Watermark: p.Feed.Watermark, Shards: p.Shards, Log: p.log,
 	})
 	p.Clients.OnRemove(p.Subscriptions.EndClient)
 	return nil
@@ -185,10 +209,10 @@ func (p *parts) wireNeighbours() error {
 	})
 	charging, err := p.chargingSink()
 	p.Sponsor = sponsor.New(p.Log, sponsor.Config{
-		URL: p.url, Charging: charging, Outbox: p.Outbox, Sinks: p.sinks, Coverage: p.coverage(), Known: p.known, Shares: p.Shares, Log: p.log,
+		URL: p.url, Charging: charging, Outbox: p.Outbox, Sinks: p.sinks, Coverage: p.coverage(), Known: p.known, Shards: p.Shards, Log: p.log,
 	})
 	// The outbox goes last: the others look at what waits in it, and queue endings that no longer name the line.
-	p.Eraser = erasure.New(p.Log, p.Lines, p.Feed.ReadThrough, p.Subscriptions.Erase, p.Sponsor.Erase, kyc.Erase, p.Consents.Erase, p.Outbox.Erase)
+	p.Eraser = erasure.New(p.Log, p.Lines, p.Feed.Watermark, p.Subscriptions.Erase, p.Sponsor.Erase, kyc.Erase, p.Consents.Erase, p.Outbox.Erase)
 	return err
 }
 
@@ -217,10 +241,7 @@ func (p *parts) wireAPI() (err error) {
 	var source auth.Source = issuer
 	if c.Issuer == "" {
 		p.Issuer = issuer
-	} else if source, err = p.outsideIssuer(); err != nil {
-		return err
-	}
-	if p.Audit, err = audit.Open(c.AuditLog, p.key); err != nil {
+	} else if source, err = p.externalIssuer(); err != nil {
 		return err
 	}
 	p.api = api.New(api.Config{
@@ -235,14 +256,14 @@ func (p *parts) wireAPI() (err error) {
 	return nil
 }
 
-func (p *parts) outsideIssuer() (*auth.Outside, error) {
+func (p *parts) externalIssuer() (*auth.ExternalIssuer, error) {
 	c := p.config
-	roots, rootsErr := authorities("--issuer-ca", c.IssuerCA)
+	roots, rootsErr := systemCAsAnd("--issuer-ca", c.IssuerCA)
 	secret, err := Secret("SWAPD_INTROSPECTION_SECRET")
 	if err = cmp.Or(rootsErr, err); err != nil {
 		return nil, err
 	}
-	return auth.NewOutside(auth.OutsideConfig{
+	return auth.NewExternalIssuer(auth.ExternalConfig{
 		URL: c.Issuer, Audience: cmp.Or(c.Audience, c.PublicURL), ClientClaim: c.ClientClaim, PhoneClaim: c.PhoneClaim,
 		IntrospectAs: c.IntrospectionClient, IntrospectSecret: secret, Log: p.log,
 		Transport: &http.Transport{

@@ -1,4 +1,5 @@
-// Package worker has the ways in which swapd's long-running parts wait.
+// Package worker has the building blocks of swapd's background jobs: their retry loop, and the ways in which they
+// wait.
 package worker
 
 import (
@@ -7,29 +8,29 @@ import (
 	"time"
 )
 
-// Never is a wait that only a bell or the context ends.
+// Never is a wait that only a signal or the context ends.
 const Never = time.Duration(1<<63 - 1)
 
-// Bell wakes one worker. Rings that come while the worker is busy count as one.
-type Bell chan struct{}
+// Signal wakes one worker. Notifications that arrive while the worker is busy count as one.
+type Signal chan struct{}
 
-// NewBell returns a bell that has not rung.
-func NewBell() Bell { return make(Bell, 1) }
+// NewSignal returns a signal with no notification pending.
+func NewSignal() Signal { return make(Signal, 1) }
 
-// Ring never blocks.
-func (b Bell) Ring() {
+// Notify wakes the worker. It never blocks.
+func (s Signal) Notify() {
 	select {
-	case b <- struct{}{}:
+	case s <- struct{}{}:
 	default:
 	}
 }
 
-// Wait waits for a ring, or d at most. It reports false when ctx has ended.
-func (b Bell) Wait(ctx context.Context, d time.Duration) bool {
+// Wait waits for a notification, or for d at most. It reports false when ctx has ended.
+func (s Signal) Wait(ctx context.Context, d time.Duration) bool {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
 	select {
-	case <-b:
+	case <-s:
 	case <-timer.C:
 	case <-ctx.Done():
 	}
@@ -37,33 +38,33 @@ func (b Bell) Wait(ctx context.Context, d time.Duration) bool {
 }
 
 // Sleep waits for d. It reports false when ctx has ended.
-func Sleep(ctx context.Context, d time.Duration) bool { return Bell(nil).Wait(ctx, d) }
+func Sleep(ctx context.Context, d time.Duration) bool { return Signal(nil).Wait(ctx, d) }
 
-// Signal wakes every waiter when some state has changed. The zero value is ready for use.
-type Signal struct {
+// Condition wakes every waiter when some state has changed. The zero value is ready for use.
+type Condition struct {
 	mu      sync.Mutex
 	changed chan struct{}
 }
 
 // Broadcast makes all waiters look again.
-func (s *Signal) Broadcast() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.changed != nil {
-		close(s.changed)
-		s.changed = nil
+func (c *Condition) Broadcast() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.changed != nil {
+		close(c.changed)
+		c.changed = nil
 	}
 }
 
 // Until waits for holds to report true, asking again after each Broadcast.
-func (s *Signal) Until(ctx context.Context, holds func() bool) error {
+func (c *Condition) Until(ctx context.Context, holds func() bool) error {
 	for {
-		s.mu.Lock()
-		if s.changed == nil {
-			s.changed = make(chan struct{})
+		c.mu.Lock()
+		if c.changed == nil {
+			c.changed = make(chan struct{})
 		}
-		changed := s.changed
-		s.mu.Unlock()
+		changed := c.changed
+		c.mu.Unlock()
 		if holds() {
 			return nil
 		}

@@ -6,31 +6,31 @@ import (
 	"time"
 )
 
-const retryStep = time.Second
+const retryDelay = time.Second
 
-// Work calls step until ctx ends: again after the wait that it returns, or sooner when the bell rings.
-// A step that fails is tried again a second later, and its error is logged only when it changes.
-func Work(ctx context.Context, log *slog.Logger, job string, bell Bell, step func(context.Context) (time.Duration, error)) {
-	var trouble Trouble
+// Loop calls step until ctx ends: again after the wait that it returns, or sooner when wake is notified. A step
+// that fails is tried again a second later, and its error is logged only when it changes.
+func Loop(ctx context.Context, log *slog.Logger, job string, wake Signal, step func(context.Context) (time.Duration, error)) {
+	var errorLog ErrorLogger
 	for ctx.Err() == nil {
 		wait, err := step(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		trouble.Report(log, job, err)
+		errorLog.Report(log, job, err)
 		if err != nil {
-			Sleep(ctx, retryStep)
+			Sleep(ctx, retryDelay)
 		} else if wait > 0 {
-			bell.Wait(ctx, wait)
+			wake.Wait(ctx, wait)
 		}
 	}
 }
 
-// Trouble keeps a failure that repeats from filling the log. It is for one goroutine.
-type Trouble struct{ last string }
+// ErrorLogger keeps a failure that repeats from filling the log. It is for one goroutine.
+type ErrorLogger struct{ last string }
 
 // Report logs err if it differs from the previous one, and the first success after a failure.
-func (t *Trouble) Report(log *slog.Logger, job string, err error) {
+func (t *ErrorLogger) Report(log *slog.Logger, job string, err error) {
 	switch {
 	case err == nil && t.last != "":
 		t.last = ""

@@ -53,7 +53,7 @@ type bench struct {
 	server  *rig.Server
 	streams streamsFigures
 	// discarded is how far each partition has been read beside swapd.
-	discarded []broker.Want
+	discarded []broker.PartitionOffset
 	table     []string
 }
 

@@ -67,10 +67,10 @@ func (b *bench) besideDiscarding(measure string, ours float64) {
 	client, err := broker.New(broker.Config{Brokers: []string{b.kafka.Address}}, b.topic)
 	require.NoError(b.t, err)
 	defer client.Close()
-	layout, err := client.Layout(b.t.Context(), b.topic)
+	layout, err := client.Metadata(b.t.Context(), b.topic)
 	require.NoError(b.t, err)
 	for _, p := range layout.Partitions[len(b.discarded):] {
-		b.discarded = append(b.discarded, broker.Want{Partition: p, Cursor: broker.CursorAt(0)})
+		b.discarded = append(b.discarded, broker.PartitionOffset{Partition: p, Cursor: broker.CursorAt(0)})
 	}
 	var read atomic.Int64
 	var work errgroup.Group
@@ -85,7 +85,7 @@ func (b *bench) besideDiscarding(measure string, ours float64) {
 	b.row(measure, perSecond(ours), "fetch and discard "+perSecond(theirs), percent(ours, theirs))
 }
 
-func (b *bench) drain(fetcher *broker.Fetcher, wants []broker.Want, read *atomic.Int64) error {
+func (b *bench) drain(fetcher *broker.Fetcher, wants []broker.PartitionOffset, read *atomic.Int64) error {
 	for n := int64(1); n > 0; read.Add(n) {
 		n = 0
 		fetched, err := fetcher.Fetch(b.t.Context(), wants, 0)

@@ -67,7 +67,7 @@ func call(c rig.Caller, method, path, body string, headers ...string) rig.Respon
 }
 
 func await(what string, holds func() bool) {
-	for deadline := time.Now().Add(rig.Patience); !holds(); time.Sleep(5 * time.Millisecond) {
+	for deadline := time.Now().Add(rig.Timeout); !holds(); time.Sleep(5 * time.Millisecond) {
 		need(time.Now().Before(deadline), "gave up waiting for %s", what)
 	}
 }

@@ -55,7 +55,7 @@ func (c cluster) attaches() string { return "swapd." + c.name + ".attaches" }
 func (c cluster) read(topic string) (records []string) {
 	ends, err := c.kafka.Admin.ListEndOffsets(c.t.Context(), topic)
 	require.NoError(c.t, err)
-	ctx, cancel := context.WithTimeout(c.t.Context(), rig.Patience)
+	ctx, cancel := context.WithTimeout(c.t.Context(), rig.Timeout)
 	defer cancel()
 	for consumer := c.kafka.Producer(kgo.ConsumeTopics(topic)); len(records) < int(ends[topic][0].Offset); {
 		fetches := consumer.PollFetches(ctx)

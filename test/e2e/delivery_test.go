@@ -227,7 +227,7 @@ func TestTheDocumentedReceiverTakesSignedEventsOverTLS(t *testing.T) {
 	s := rig.New(t, "--sink-allow", "127.0.0.1", "--sink-ca", certFile, "--retry-initial", "50ms")
 	s.Start()
 
-	ctx, cancel := context.WithTimeout(t.Context(), rig.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), rig.Timeout)
 	receiver := exec.CommandContext(ctx, binary, address, certFile, rig.WriteFile(t, "key.pem", key))
 	receiver.Env = append(os.Environ(), "WEBHOOK_SECRET="+s.App.Get("/webhooks/v1/secret").Body.Get("webhook_secret"))
 	printed, err := receiver.StdoutPipe()

@@ -135,7 +135,7 @@ func TestASubscriptionDoesNotOutliveItsAuthority(t *testing.T) {
 		_, _ = io.WriteString(send, rig.Subscription("device", other, sink.URL, "", ""))
 		_ = send.Close()
 	}()
-	response, err := (&http.Transport{ExpectContinueTimeout: rig.Patience}).RoundTrip(request)
+	response, err := (&http.Transport{ExpectContinueTimeout: rig.Timeout}).RoundTrip(request)
 	require.NoError(t, err)
 	require.NoError(t, response.Body.Close())
 	require.Equal(t, "401 0", fmt.Sprint(response.StatusCode, " ", s.Status().Get("subscriptions")))

@@ -148,7 +148,7 @@ func flap(_ http.ResponseWriter, request rig.Request) int {
 // settle returns the violations that remain once the nodes have had time to catch up.
 func (r *run) settle() (violations []string) {
 	r.awaitReady()
-	for deadline := time.Now().Add(rig.Patience); ; time.Sleep(200 * time.Millisecond) {
+	for deadline := time.Now().Add(rig.Timeout); ; time.Sleep(200 * time.Millisecond) {
 		if violations = r.check(r.nodes, r.sink.Events()); len(violations) == len(r.wrongNo) || time.Now().After(deadline) {
 			return violations
 		}

@@ -19,7 +19,7 @@ import (
 const (
 	writers      = 6
 	swapsPerLine = 8
-	// Filler lines keep the journal folding, so that kills land in that too.
+	// Filler lines keep checkpoints going, so that kills land in that too.
 	fillerLines = 20000
 )
 
@@ -59,7 +59,7 @@ func (r *run) startWorkload() (stop func()) {
 
 // insist sends a request to one node after another, until one gives a status that settles it.
 func (r *run) insist(random *rand.Rand, method, path, body string, settles ...int) rig.Response {
-	for deadline := time.Now().Add(3 * rig.Patience); !r.abandoned.Load(); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(3 * rig.Timeout); !r.abandoned.Load(); time.Sleep(50 * time.Millisecond) {
 		response, err := rig.Caller{URL: r.nodes[random.IntN(len(r.nodes))].URL, Token: r.token, Client: impatient}.Try(method, path, body)
 		if slices.Contains(settles, response.Status) && err == nil {
 			return response
@@ -80,7 +80,7 @@ func (r *run) liveALife(ctx context.Context, random *rand.Rand, n int) {
 			r.insist(random, "POST", "/ingest/v1/attaches", record, 200)
 			return
 		}
-		waiting, cancel := context.WithTimeout(context.Background(), rig.Patience)
+		waiting, cancel := context.WithTimeout(context.Background(), rig.Timeout)
 		defer cancel()
 		if err := r.producer.ProduceSync(waiting, &kgo.Record{Topic: r.topic, Partition: int32(n % partitions), Value: []byte(record)}).FirstErr(); err != nil {
 			r.t.Errorf("produce: %v", err)

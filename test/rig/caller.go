@@ -68,7 +68,7 @@ type Response struct {
 }
 
 var defaultClient = &http.Client{
-	Timeout: Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 256},
+	Timeout: Timeout, Transport: &http.Transport{MaxIdleConnsPerHost: 256},
 	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 }
 

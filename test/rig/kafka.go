@@ -183,7 +183,7 @@ func ProduceWith(t testing.TB, producer *kgo.Client, topic string, partition int
 	for _, value := range values {
 		records = append(records, &kgo.Record{Topic: topic, Partition: partition, Value: []byte(value)})
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), Timeout)
 	defer cancel()
 	require.NoError(t, producer.ProduceSync(ctx, records...).FirstErr())
 }

@@ -22,8 +22,8 @@ import (
 	"time"
 )
 
-// Patience is how long a test waits for something that should happen. It bounds a failure, and measures nothing.
-const Patience = 60 * time.Second
+// Timeout is how long a test waits for something that should happen. It bounds a failure, and measures nothing.
+const Timeout = 60 * time.Second
 
 // Binary is the swapd under test, once Main has built it.
 var Binary string
@@ -83,7 +83,7 @@ func Command(ctx context.Context, env []string, args ...string) *exec.Cmd {
 // Run runs swapd to its end.
 func Run(t testing.TB, stdin string, env []string, args ...string) Result {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), 2*Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*Timeout)
 	defer cancel()
 	var out, errOut bytes.Buffer
 	cmd := Command(ctx, env, args...)
@@ -107,15 +107,15 @@ func checkOutput(t testing.TB, output string) {
 // Await waits until holds reports true.
 func Await(t testing.TB, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); !holds(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(Timeout); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}
 }
 
-// claims keeps the sockets that reserve ports from being collected, which would close them.
-var claims sync.Map
+// portReservations keeps the sockets that reserve ports from being collected, which would close them.
+var portReservations sync.Map
 
 // FreeAddress returns a loopback address that stays free across a restart: its port is below those that
 // the system hands out by itself.
@@ -128,7 +128,7 @@ func FreeAddress() string {
 		if err != nil {
 			continue
 		}
-		claims.Store(port, claim)
+		portReservations.Store(port, claim)
 		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
 			return address
 		}

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -33,8 +32,11 @@ const (
 type Config struct {
 	Brokers []string
 
-	TLS                       bool // Implied by any of the files.
-	CAFile, CertFile, KeyFile string
+	// TLS is implied by any of the three fields after it.
+	TLS bool
+	// Roots is nil for the system's certificate authorities.
+	Roots             *x509.CertPool
+	CertFile, KeyFile string
 
 	SASL           string // "", "plain", "scram-sha-256" or "scram-sha-512".
 	User, Password string
@@ -65,19 +67,10 @@ func New(config Config, topics ...string) (*Client, error) {
 func (c *Client) Close() { c.transport.CloseIdleConnections() }
 
 func (c Config) tls() (*tls.Config, error) {
-	if !c.TLS && c.CAFile == "" && c.CertFile == "" && c.KeyFile == "" {
+	if !c.TLS && c.Roots == nil && c.CertFile == "" && c.KeyFile == "" {
 		return nil, nil
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if c.CAFile != "" {
-		pem, err := os.ReadFile(c.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("--kafka-ca: %w", err)
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--kafka-ca: %s holds no PEM certificate", c.CAFile)
-		}
-	}
+	config := &tls.Config{RootCAs: c.Roots, MinVersion: tls.VersionTLS12}
 	if c.CertFile != "" || c.KeyFile != "" {
 		if _, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile); err != nil {
 			return nil, fmt.Errorf("--kafka-cert and --kafka-key: %w", err)

@@ -35,17 +35,18 @@ type Cursor struct {
 // CursorAt returns a cursor that has read nothing yet.
 func CursorAt(offset int64) Cursor { return Cursor{offset, -1} }
 
-// Want asks for a partition's records from a cursor on.
-type Want struct {
+// PartitionOffset is a partition and a place in it.
+type PartitionOffset struct {
 	Partition
 	Cursor
 }
 
-// Fetched is a partition's share of a response. It is good until the next Fetch.
-type Fetched struct {
+// FetchResult is one partition's part of a fetch response. It is valid until the next Fetch.
+type FetchResult struct {
 	Err error
-	// End is the offset after the last record, and Stable the first of a transaction that is still open.
-	End, Stable int64
+	// HighWatermark is the offset after the last record. LastStable is the first offset of the oldest open
+	// transaction.
+	HighWatermark, LastStable int64
 
 	batches []byte
 	aborted []kmsg.FetchResponseTopicPartitionAbortedTransaction
@@ -53,36 +54,44 @@ type Fetched struct {
 
 // Fetcher reads partitions that have one leader. It is for one goroutine.
 type Fetcher struct {
-	client   *Client
-	buffer   []byte
-	inflated []byte
+	client       *Client
+	buffer       []byte
+	decompressed []byte
 }
 
 // Fetcher returns a fetcher with buffers of its own.
 func (c *Client) Fetcher() *Fetcher { return &Fetcher{client: c} }
 
-// Fetch returns what there is for each want, waiting up to wait for anything at all. The first wants are
-// served first, so callers rotate them.
-func (f *Fetcher) Fetch(ctx context.Context, wants []Want, wait time.Duration) ([]Fetched, error) {
-	return f.fetch(ctx, wants, wait, readCommitted)
+// Fetch returns the committed records of each partition from its offset on, waiting up to wait for any at all. The
+// broker serves the first partitions first, so callers rotate them.
+func (f *Fetcher) Fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration) ([]FetchResult, error) {
+	return f.fetch(ctx, offsets, wait, readCommitted)
 }
 
-func (f *Fetcher) fetch(ctx context.Context, wants []Want, wait time.Duration, isolation int8) ([]Fetched, error) {
-	request, response := kmsg.NewPtrFetchRequest(), kmsg.NewPtrFetchResponse()
-	request.Version, request.IsolationLevel, request.SessionEpoch = fetchVersion, isolation, -1
-	request.MinBytes, request.MaxBytes, request.MaxWaitMillis = 1, fetchBytes, int32(wait.Milliseconds())
-	for i, want := range wants {
-		request.Version = min(request.Version, want.fetchVersion)
-		if i == 0 || want.Topic != wants[i-1].Topic {
-			request.Topics = append(request.Topics, kmsg.FetchRequestTopic{Topic: want.Topic, TopicID: want.TopicID})
+func (f *Fetcher) fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration, isolation int8) ([]FetchResult, error) {
+	request := kmsg.NewPtrFetchRequest()
+	response := kmsg.NewPtrFetchResponse()
+	request.Version = fetchVersion
+	request.IsolationLevel = isolation
+	request.SessionEpoch = -1
+	request.MinBytes = 1
+	request.MaxBytes = fetchBytes
+	request.MaxWaitMillis = int32(wait.Milliseconds())
+	for i, from := range offsets {
+		request.Version = min(request.Version, from.fetchVersion)
+		if i == 0 || from.Topic != offsets[i-1].Topic {
+			request.Topics = append(request.Topics, kmsg.FetchRequestTopic{Topic: from.Topic, TopicID: from.TopicID})
 		}
 		p := kmsg.NewFetchRequestTopicPartition()
-		p.Partition, p.FetchOffset, p.LastFetchedEpoch, p.PartitionMaxBytes = want.Index, want.Offset, want.Epoch, partitionBytes
+		p.Partition = from.Index
+		p.FetchOffset = from.Offset
+		p.LastFetchedEpoch = from.Epoch
+		p.PartitionMaxBytes = partitionBytes
 		topic := &request.Topics[len(request.Topics)-1]
 		topic.Partitions = append(topic.Partitions, p)
 	}
 
-	x := &exchange{broker: wants[0].Leader, request: request, response: response, buffer: f.buffer}
+	x := &rawRequest{broker: offsets[0].Leader, request: request, response: response, buffer: f.buffer}
 	// A request that was given up on may still be writing to the buffer.
 	f.buffer = nil
 	if err := f.client.roundTrip(ctx, x); err != nil {
@@ -91,26 +100,26 @@ func (f *Fetcher) fetch(ctx context.Context, wants []Want, wait time.Duration, i
 	if cap(x.buffer) <= 4*fetchBytes {
 		f.buffer = x.buffer
 	}
-	return shareOut(response, wants), codeError(response.ErrorCode)
+	return resultsByPartition(response, offsets), codeError(response.ErrorCode)
 }
 
-func shareOut(response *kmsg.FetchResponse, wants []Want) []Fetched {
+func resultsByPartition(response *kmsg.FetchResponse, offsets []PartitionOffset) []FetchResult {
 	type name struct {
 		topic string
 		id    [16]byte
 		index int32
 	}
-	answers := make(map[name]*kmsg.FetchResponseTopicPartition, len(wants))
+	answers := make(map[name]*kmsg.FetchResponseTopicPartition, len(offsets))
 	for _, topic := range response.Topics {
 		for i, p := range topic.Partitions {
 			answers[name{topic.Topic, topic.TopicID, p.Partition}] = &topic.Partitions[i]
 		}
 	}
-	fetched := make([]Fetched, len(wants))
-	for i, want := range wants {
-		key := name{topic: want.Topic, index: want.Index}
+	fetched := make([]FetchResult, len(offsets))
+	for i, from := range offsets {
+		key := name{topic: from.Topic, index: from.Index}
 		if response.Version == fetchVersion {
-			key = name{id: want.TopicID, index: want.Index}
+			key = name{id: from.TopicID, index: from.Index}
 		}
 		switch p := answers[key]; {
 		case p == nil:
@@ -118,20 +127,20 @@ func shareOut(response *kmsg.FetchResponse, wants []Want) []Fetched {
 		case kafka.Error(p.ErrorCode) == kafka.OffsetOutOfRange, p.ErrorCode == 0 && p.DivergingEpoch.EndOffset >= 0:
 			fetched[i].Err = ErrOutOfRange
 		default:
-			fetched[i] = Fetched{codeError(p.ErrorCode), p.HighWatermark, p.LastStableOffset, p.RecordBatches, p.AbortedTransactions}
+			fetched[i] = FetchResult{codeError(p.ErrorCode), p.HighWatermark, p.LastStableOffset, p.RecordBatches, p.AbortedTransactions}
 		}
 	}
 	return fetched
 }
 
-// SkipOpen looks past an open transaction, from want on. It returns the offset up to which nothing has
-// been published: all before it belongs to transactions that are open or aborted.
-func (f *Fetcher) SkipOpen(ctx context.Context, want Want) (int64, error) {
-	fetched, err := f.fetch(ctx, []Want{want}, 0, readUncommitted)
+// SkipOpenTransactions looks past an open transaction. It returns an offset such that all records from the given
+// one up to it belong to open or aborted transactions.
+func (f *Fetcher) SkipOpenTransactions(ctx context.Context, from PartitionOffset) (int64, error) {
+	fetched, err := f.fetch(ctx, []PartitionOffset{from}, 0, readUncommitted)
 	if err != nil {
-		return want.Offset, err
+		return from.Offset, err
 	}
-	offset := want.Offset
+	offset := from.Offset
 	for b, err := range batches(fetched[0].batches) {
 		if err != nil {
 			return offset, err
@@ -144,4 +153,13 @@ func (f *Fetcher) SkipOpen(ctx context.Context, want Want) (int64, error) {
 		}
 	}
 	return offset, fetched[0].Err
+}
+
+// PollInterval returns how long a consumer may wait between requests: the usual interval, or less if that is
+// needed to keep an idle partition well within maxLag. A maxLag of zero is no limit.
+func PollInterval(usual, maxLag time.Duration) time.Duration {
+	if maxLag == 0 {
+		return usual
+	}
+	return min(usual, maxLag/5)
 }

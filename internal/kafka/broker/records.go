@@ -30,8 +30,8 @@ const (
 	checkedAt = 21
 )
 
-// maxInflated bounds one batch after decompression.
-const maxInflated = 128 << 20
+// maxDecompressed bounds one batch after decompression.
+const maxDecompressed = 128 << 20
 
 var (
 	castagnoli   = crc32.MakeTable(crc32.Castagnoli)
@@ -42,16 +42,16 @@ var (
 type Record struct {
 	Offset int64
 	Millis int64
-	// ByBroker is set when the broker's clock, not the producer's, gave the time.
-	ByBroker bool
-	Value    []byte // Nil for a tombstone.
+	// LogAppendTime is set when the broker's clock, not the producer's, gave the time.
+	LogAppendTime bool
+	Value         []byte // Nil for a tombstone.
 	// Err is set, in place of its records, for a batch that arrived intact and cannot be decoded.
 	Err error
 }
 
 // Read calls each for the committed records from the cursor on, and moves the cursor past whole batches,
 // whether or not they had any. Offsets have holes.
-func (f *Fetcher) Read(fetched Fetched, cursor *Cursor, each func(*Record)) error {
+func (f *Fetcher) Read(fetched FetchResult, cursor *Cursor, each func(*Record)) error {
 	upcoming := slices.SortedFunc(slices.Values(fetched.aborted), func(a, b kmsg.FetchResponseTopicPartitionAbortedTransaction) int {
 		return cmp.Compare(a.FirstOffset, b.FirstOffset)
 	})
@@ -114,33 +114,36 @@ func isAbort(marker *kmsg.RecordBatch) bool {
 }
 
 func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record)) error {
-	data, err := f.inflate(b)
+	data, err := f.decompress(b)
 	if err != nil {
 		return err
 	}
-	record := Record{Millis: b.MaxTimestamp, ByBroker: b.Attributes&logAppendTime != 0}
+	record := Record{Millis: b.MaxTimestamp, LogAppendTime: b.Attributes&logAppendTime != 0}
 	for range b.NumRecords {
 		var body []byte
-		if body, data = cutBytes(data); len(body) == 0 {
+		body, data = cutBytes(data)
+		if len(body) == 0 {
 			return errMalformed
 		}
 		timeDelta, body := cutVarint(body[1:])
 		offsetDelta, body := cutVarint(body)
 		_, body = cutBytes(body) // The key.
-		if record.Value, body = cutBytes(body); len(body) == 0 {
+		record.Value, body = cutBytes(body)
+		if len(body) == 0 {
 			return errMalformed // The count of headers is missing, so something before it was.
 		}
-		if !record.ByBroker {
+		if !record.LogAppendTime {
 			record.Millis = b.FirstTimestamp + timeDelta
 		}
-		if record.Offset = b.FirstOffset + offsetDelta; record.Offset >= from {
+		record.Offset = b.FirstOffset + offsetDelta
+		if record.Offset >= from {
 			each(&record)
 		}
 	}
 	return nil
 }
 
-func (f *Fetcher) inflate(b *kmsg.RecordBatch) ([]byte, error) {
+func (f *Fetcher) decompress(b *kmsg.RecordBatch) ([]byte, error) {
 	if b.Attributes&codecBits == 0 {
 		return b.Records, nil
 	}
@@ -150,15 +153,15 @@ func (f *Fetcher) inflate(b *kmsg.RecordBatch) ([]byte, error) {
 	}
 	r := codec.NewReader(bytes.NewReader(b.Records))
 	defer func() { _ = r.Close() }()
-	out := bytes.NewBuffer(f.inflated[:0])
-	if _, err := out.ReadFrom(io.LimitReader(r, maxInflated+1)); err != nil {
+	out := bytes.NewBuffer(f.decompressed[:0])
+	if _, err := out.ReadFrom(io.LimitReader(r, maxDecompressed+1)); err != nil {
 		return nil, fmt.Errorf("the batch cannot be decompressed: %w", err)
 	}
-	if out.Len() > maxInflated {
-		return nil, fmt.Errorf("the batch is over %d MiB after decompression", maxInflated>>20)
+	if out.Len() > maxDecompressed {
+		return nil, fmt.Errorf("the batch is over %d MiB after decompression", maxDecompressed>>20)
 	}
 	if out.Cap() <= 4*fetchBytes {
-		f.inflated = out.Bytes()
+		f.decompressed = out.Bytes()
 	}
 	return out.Bytes(), nil
 }

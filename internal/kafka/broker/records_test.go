@@ -26,7 +26,7 @@ func recordAt(offsetDelta int32) []byte {
 
 func readAll(data []byte, from int64) (records []Record, cursor Cursor, err error) {
 	cursor = CursorAt(from)
-	err = new(Fetcher).Read(Fetched{batches: data}, &cursor, func(r *Record) { records = append(records, *r) })
+	err = new(Fetcher).Read(FetchResult{batches: data}, &cursor, func(r *Record) { records = append(records, *r) })
 	return records, cursor, err
 }
 
@@ -42,7 +42,7 @@ func TestTheCursorPassesHolesAndEmptyBatchesAndStopsAtACutOne(t *testing.T) {
 func TestTheBrokersClockOverridesTheProducers(t *testing.T) {
 	records, _, err := readAll(encode(kmsg.RecordBatch{Attributes: logAppendTime, FirstTimestamp: 100, MaxTimestamp: 900, NumRecords: 1, Records: recordAt(0)}), 0)
 	require.NoError(t, err)
-	require.Equal(t, []Record{{Millis: 900, ByBroker: true, Value: []byte("value")}}, records)
+	require.Equal(t, []Record{{Millis: 900, LogAppendTime: true, Value: []byte("value")}}, records)
 }
 
 func TestABatchDamagedOnTheWayIsNotPassed(t *testing.T) {

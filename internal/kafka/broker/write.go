@@ -16,7 +16,7 @@ func (c *Client) Produce(ctx context.Context, topic string, partition int, value
 		Records: kafka.NewRecordReader(kafka.Record{Value: kafka.NewBytes(value)}),
 	})
 	if err != nil {
-		return 0, c.settle(err)
+		return 0, c.handleError(err)
 	}
 	return response.BaseOffset, response.Error
 }
@@ -29,7 +29,7 @@ func (c *Client) CreateTopic(ctx context.Context, name string, replicas int, set
 	}
 	response, err := c.admin.CreateTopics(ctx, &kafka.CreateTopicsRequest{Topics: []kafka.TopicConfig{topic}})
 	if err != nil {
-		return c.settle(err)
+		return c.handleError(err)
 	}
 	if err := response.Errors[name]; !errors.Is(err, kafka.TopicAlreadyExists) {
 		return err
@@ -43,7 +43,7 @@ func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]str
 		Resources: []kafka.DescribeConfigRequestResource{{ResourceType: kafka.ResourceTypeTopic, ResourceName: name}},
 	})
 	if err != nil {
-		return nil, c.settle(err)
+		return nil, c.handleError(err)
 	}
 	settings := map[string]string{}
 	for _, resource := range response.Resources {
@@ -57,8 +57,8 @@ func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]str
 	return settings, nil
 }
 
-// ShowPositions commits offsets to a consumer group without joining it, so that Kafka's tools show the lag.
-func (c *Client) ShowPositions(ctx context.Context, group string, positions []Want) error {
+// CommitOffsets commits offsets to a consumer group without joining it, so that Kafka's tools show the lag.
+func (c *Client) CommitOffsets(ctx context.Context, group string, positions []PartitionOffset) error {
 	request := &kafka.OffsetCommitRequest{GroupID: group, GenerationID: -1, Topics: map[string][]kafka.OffsetCommit{}}
 	for _, p := range positions {
 		request.Topics[p.Topic] = append(request.Topics[p.Topic], kafka.OffsetCommit{Partition: int(p.Index), Offset: p.Offset})
@@ -75,11 +75,4 @@ func (c *Client) ShowPositions(ctx context.Context, group string, positions []Wa
 		}
 	}
 	return nil
-}
-
-// JoinGroup joins a consumer group. config needs no brokers and no dialer.
-func (c *Client) JoinGroup(config kafka.ConsumerGroupConfig) (*kafka.ConsumerGroup, error) {
-	config.Brokers = c.config.Brokers
-	config.Dialer = &kafka.Dialer{ClientID: clientID, Timeout: config.Timeout, TLS: c.transport.TLS, SASLMechanism: c.transport.SASL}
-	return kafka.NewConsumerGroup(config)
 }

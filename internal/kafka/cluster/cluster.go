@@ -29,18 +29,18 @@ import (
 type Config struct {
 	Name string
 	Key  seal.Key
-	// Seed is the data key if this node has data from before the cluster, and nil otherwise.
-	Seed *seal.Key
+	// ExistingDataKey is the data key if this node has data from before the cluster, and nil otherwise.
+	ExistingDataKey *seal.Key
 	// Settings must be the same on every node. With Impose this node's become the cluster's.
 	Settings map[string]string
 	Impose   bool
 	MaxLag   time.Duration
 
-	// ReadThrough returns a moment before which this node has recorded every attach.
-	ReadThrough func() time.Time
-	Client      *broker.Client
-	Shares      *shard.Held
-	Log         *slog.Logger
+	// Watermark returns a moment before which this node has recorded every attach.
+	Watermark func() time.Time
+	Client    *broker.Client
+	Shards    *shard.Assignment
+	Log       *slog.Logger
 }
 
 // CommandTopic returns the name of a cluster's command log.
@@ -51,52 +51,53 @@ func AttachTopic(cluster string) string { return "swapd." + cluster + ".attaches
 
 // Node is this process's part in a cluster.
 type Node struct {
-	config Config
-	db     *store.DB
-	log    *cmdlog.Log
-	join   cmdlog.Op[joining]
-	stamp  stamp
+	config   Config
+	db       *store.DB
+	log      *cmdlog.Log
+	join     cmdlog.Op[joinRequest]
+	identity identity
 
-	// origin and sequence number what this process publishes, so that a repeat can be told.
+	// origin identifies this process, and sequence numbers its envelopes, so that one that lands twice is applied
+	// once.
 	origin   string
 	sequence uint64
 
-	mu        sync.Mutex
-	state     membership // As stored.
-	partition broker.Partition
-	caughtUp  time.Time
-	awaited   awaited
+	mu          sync.Mutex
+	state       membership // As stored.
+	partition   broker.Partition
+	caughtUp    time.Time
+	lastApplied appliedEnvelope
 
-	applied worker.Signal
+	applied worker.Condition
 	syncs   groupcommit.Queue[*error]
 	joined  chan struct{}
 	stopped context.Context //nolint:containedctx // Appends have no context of their own, and must end with Run.
 	stop    context.CancelFunc
-	// returning says that the data belonged to this cluster before this start.
-	returning bool
+	// rejoining says that the data belonged to this cluster before this start.
+	rejoining bool
 }
 
-// Open makes log a shared one.
+// Open returns this node's part in the cluster, and makes log replicate through it.
 func Open(log *cmdlog.Log, config Config) (*Node, error) {
 	n := &Node{config: config, db: log.DB(), log: log, origin: rand.Text(), joined: make(chan struct{})}
 	n.stopped, n.stop = context.WithCancel(context.Background())
-	n.syncs.Commit = n.syncTogether
+	n.syncs.Commit = n.syncGroup
 	n.join = cmdlog.Define(log, joinCommand, applyJoin)
-	log.Share(n)
+	log.Replicate(n)
 
 	state, _, err := memberships.Read(n.db, onlyKey)
-	n.stamp = stamp{Key: config.Key.Fingerprint()}
+	n.identity = identity{Key: config.Key.Fingerprint()}
 	switch {
 	case err != nil:
 		return nil, err
-	case state.Name == config.Name && state.Stamp.Key != n.stamp.Key:
+	case state.Name == config.Name && state.Stamp.Key != n.identity.Key:
 		return nil, errOtherKey
 	case state.Name == config.Name:
-		n.state, n.stamp = state, state.Stamp
-		n.returning = true
+		n.state, n.identity = state, state.Stamp
+		n.rejoining = true
 		return n, nil
-	case config.Seed != nil:
-		n.stamp.Lineage = config.Seed.Derive("lineage " + config.Name).Fingerprint()
+	case config.ExistingDataKey != nil:
+		n.identity.Lineage = config.ExistingDataKey.Derive("lineage " + config.Name).Fingerprint()
 	}
 	n.state = membership{Cursor: broker.CursorAt(0)}
 	return n, nil
@@ -106,39 +107,40 @@ func Open(log *cmdlog.Log, config Config) (*Node, error) {
 func (n *Node) Run(ctx context.Context) error {
 	defer n.stop()
 	defer context.AfterFunc(ctx, n.stop)()
-	if err := n.untilDone(ctx, "preparing the cluster's topics", n.prepareTopics); err != nil || ctx.Err() != nil {
+	if err := n.retry(ctx, "preparing the cluster's topics", n.prepareTopics); err != nil || ctx.Err() != nil {
 		return err
 	}
 	work, ctx := errgroup.WithContext(ctx)
 	defer context.AfterFunc(ctx, n.stop)()
-	work.Go(func() error { return n.untilDone(ctx, "following the cluster's log", n.follow) })
+	work.Go(func() error { return n.retry(ctx, "following the cluster's log", n.follow) })
 	work.Go(func() error {
-		if err := n.untilDone(ctx, "joining the cluster", n.enter); err != nil || ctx.Err() != nil {
+		if err := n.retry(ctx, "joining the cluster", n.requestJoin); err != nil || ctx.Err() != nil {
 			return err
 		}
 		close(n.joined)
 		n.config.Log.Info("joined the cluster", "name", n.config.Name)
-		return n.untilDone(ctx, "sharing out the work", n.work)
+		return n.retry(ctx, "sharing out the work", n.runGroupMember)
 	})
 	return work.Wait()
 }
 
-// fatal marks an error that trying again cannot cure.
-type fatal struct{ error }
+// fatalError marks an error that trying again cannot cure.
+type fatalError struct{ error }
 
-func (f fatal) Unwrap() error { return f.error }
+func (f fatalError) Unwrap() error { return f.error }
 
-func (n *Node) untilDone(ctx context.Context, job string, try func(context.Context) error) error {
-	var trouble worker.Trouble
+// retry calls try until it succeeds, fails with a fatalError, or ctx ends.
+func (n *Node) retry(ctx context.Context, job string, try func(context.Context) error) error {
+	var errorLog worker.ErrorLogger
 	for {
 		err := try(ctx)
-		if errors.As(err, &fatal{}) {
+		if errors.As(err, &fatalError{}) {
 			return fmt.Errorf("cluster %s: %w", n.config.Name, err)
 		}
 		if err == nil || ctx.Err() != nil {
 			return nil //nolint:nilerr // An error at a stop is only the stop.
 		}
-		trouble.Report(n.config.Log, job, err)
+		errorLog.Report(n.config.Log, job, err)
 		worker.Sleep(ctx, 500*time.Millisecond)
 	}
 }
@@ -158,15 +160,15 @@ func (n *Node) hasJoined() bool {
 // Fresh returns nil if the log has been read to its end within MaxLag.
 func (n *Node) Fresh() error {
 	switch {
-	case !n.hasJoined() && (n.config.MaxLag > 0 || !n.returning):
+	case !n.hasJoined() && (n.config.MaxLag > 0 || !n.rejoining):
 		return errors.New("this node has not joined the cluster yet")
-	case n.config.MaxLag > 0 && n.behind() > n.config.MaxLag:
+	case n.config.MaxLag > 0 && n.lag() > n.config.MaxLag:
 		return errors.New("this node is behind on the cluster's log")
 	}
 	return nil
 }
 
-func (n *Node) behind() time.Duration {
+func (n *Node) lag() time.Duration {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return time.Since(n.caughtUp)

@@ -31,42 +31,41 @@ var (
 // follow applies the log until something goes wrong.
 func (n *Node) follow(ctx context.Context) error {
 	topic := CommandTopic(n.config.Name)
-	layout, err := n.config.Client.Layout(ctx, topic)
-	if err != nil || len(layout.Partitions) == 0 {
-		return errors.Join(err, layout.Trouble[topic])
+	metadata, err := n.config.Client.Metadata(ctx, topic)
+	if err != nil || len(metadata.Partitions) == 0 {
+		return errors.Join(err, metadata.TopicErrors[topic])
 	}
-	partition, fetcher := layout.Partitions[0], n.config.Client.Fetcher()
+	partition := metadata.Partitions[0]
+	fetcher := n.config.Client.Fetcher()
 	n.mu.Lock()
 	n.partition = partition
 	state := n.state
 	n.mu.Unlock()
 	n.applied.Broadcast()
 	if state.TopicID != partition.TopicID && state.TopicID != [16]byte{} {
-		return fatal{errRecreated}
+		return fatalError{errRecreated}
 	}
-	wait := 500 * time.Millisecond
-	if n.config.MaxLag > 0 {
-		wait = min(wait, n.config.MaxLag/5)
-	}
+	wait := broker.PollInterval(500*time.Millisecond, n.config.MaxLag)
 
 	for {
 		asked := time.Now()
-		fetched, err := fetcher.Fetch(ctx, []broker.Want{{Partition: partition, Cursor: state.Cursor}}, wait)
+		fetched, err := fetcher.Fetch(ctx, []broker.PartitionOffset{{Partition: partition, Cursor: state.Cursor}}, wait)
 		if err == nil {
 			err = fetched[0].Err
 		}
 		if errors.Is(err, broker.ErrOutOfRange) {
-			return fatal{errMissed}
+			return fatalError{errMissed}
 		}
 		if err == nil {
 			state.TopicID = partition.TopicID
-			state, err = n.take(fetcher, fetched[0], state)
+			state, err = n.applyFetch(fetcher, fetched[0], state)
 		}
 		if err != nil {
 			return err
 		}
 		n.mu.Lock()
-		if n.state = state; state.Cursor.Offset >= fetched[0].End {
+		n.state = state
+		if state.Cursor.Offset >= fetched[0].HighWatermark {
 			n.caughtUp = asked
 		}
 		n.mu.Unlock()
@@ -74,27 +73,27 @@ func (n *Node) follow(ctx context.Context) error {
 	}
 }
 
-// take applies one fetch in one transaction, and returns the state that it stored with it.
-func (n *Node) take(fetcher *broker.Fetcher, fetched broker.Fetched, state membership) (membership, error) {
+// applyFetch applies one fetch in one transaction, and returns the state that it stored with it.
+func (n *Node) applyFetch(fetcher *broker.Fetcher, fetched broker.FetchResult, state membership) (membership, error) {
 	var envelopes []envelope
 	var stop error
 	before := state
 	err := fetcher.Read(fetched, &state.Cursor, func(record *broker.Record) {
-		e, err := n.unpack(record)
+		e, err := n.decodeEnvelope(record)
 		switch {
 		case stop != nil:
 		case err == nil:
 			envelopes = append(envelopes, e)
 		case errors.Is(err, errors.ErrUnsupported), record.Err != nil, state.Name == "" && len(envelopes) == 0:
-			stop = fatal{err}
-		default: // A stranger raced the cluster's first node, and has been refused since.
+			stop = fatalError{err}
+		default: // A node with another key wrote it while the cluster was being founded.
 			n.config.Log.Warn("skipped a record in the cluster's log that is not the cluster's", "offset", record.Offset, "error", err)
 		}
 	})
 	if err = errors.Join(stop, err); err != nil || state.Cursor == before.Cursor {
 		return before, err
 	}
-	state.Name, state.Stamp = n.config.Name, n.stamp
+	state.Name, state.Stamp = n.config.Name, n.identity
 	err = n.db.Update(func(tx *store.Tx) error {
 		memberships.Put(tx, onlyKey, state)
 		for _, e := range envelopes {
@@ -105,12 +104,12 @@ func (n *Node) take(fetcher *broker.Fetcher, fetched broker.Fetched, state membe
 		return nil
 	})
 	if errors.Is(err, cmdlog.ErrNewer) || errors.Is(err, store.ErrDamaged) {
-		err = fatal{err}
+		err = fatalError{err}
 	}
 	return state, err
 }
 
-func (n *Node) unpack(record *broker.Record) (e envelope, err error) {
+func (n *Node) decodeEnvelope(record *broker.Record) (e envelope, err error) {
 	if record.Err != nil {
 		return e, record.Err
 	}
@@ -124,8 +123,8 @@ func (n *Node) unpack(record *broker.Record) (e envelope, err error) {
 	return e, nil
 }
 
-// apply skips an envelope that has landed twice. It also skips one that was overtaken, which can only be
-// one that its publisher gave up on.
+// apply applies an envelope's commands, unless it has been applied before. It also skips an envelope that a later
+// one has overtaken, which happens only if its publisher gave up on it.
 func (n *Node) apply(tx *store.Tx, e envelope) error {
 	last := origins.Count(tx, []byte(e.Origin), 0)
 	if int64(e.Sequence) <= last {
@@ -134,7 +133,8 @@ func (n *Node) apply(tx *store.Tx, e envelope) error {
 	origins.Count(tx, []byte(e.Origin), int64(e.Sequence)-last)
 	results := make([]error, len(e.Commands))
 	for i, command := range e.Commands {
-		if results[i] = n.log.Apply(tx, command); cmdlog.Failed(results[i]) {
+		results[i] = n.log.Apply(tx, command)
+		if cmdlog.Failed(results[i]) {
 			return results[i]
 		}
 	}
@@ -142,7 +142,7 @@ func (n *Node) apply(tx *store.Tx, e envelope) error {
 		tx.OnCommit(func() {
 			n.mu.Lock()
 			defer n.mu.Unlock()
-			n.awaited = awaited{e.Sequence, results}
+			n.lastApplied = appliedEnvelope{e.Sequence, results}
 		})
 	}
 	return nil

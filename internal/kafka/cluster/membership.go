@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	memberships = store.Table[membership]("cluster")
-	agreed      = store.Table[map[string]string]("cluster-settings")
+	memberships    = store.Table[membership]("cluster")
+	agreedSettings = store.Table[map[string]string]("cluster-settings")
 	// origins has the last sequence number that was applied, by publishing process.
 	origins = store.Bucket("cluster-origins")
 
@@ -35,7 +35,7 @@ var onlyKey = []byte("this")
 // membership is how far the file has followed a cluster's log. It is stored with the first record applied.
 type membership struct {
 	Name    string        `json:"name"`
-	Stamp   stamp         `json:"stamp"`
+	Stamp   identity      `json:"stamp"`
 	Cursor  broker.Cursor `json:"cursor"`
 	TopicID [16]byte      `json:"topicId"`
 }
@@ -46,15 +46,15 @@ func NameIn(db *store.DB) (string, error) {
 	return state.Name, err
 }
 
-type joining struct {
+type joinRequest struct {
 	Settings map[string]string `json:"settings"`
 	Impose   bool              `json:"impose,omitzero"`
 }
 
-func applyJoin(tx *store.Tx, j joining) error {
-	settings, ok := agreed.Get(tx, onlyKey)
+func applyJoin(tx *store.Tx, j joinRequest) error {
+	settings, ok := agreedSettings.Get(tx, onlyKey)
 	if !ok || j.Impose {
-		agreed.Put(tx, onlyKey, j.Settings)
+		agreedSettings.Put(tx, onlyKey, j.Settings)
 		return nil
 	}
 	var differences []string
@@ -71,39 +71,41 @@ func applyJoin(tx *store.Tx, j joining) error {
 	return nil
 }
 
-// enter reads before it writes, so that a node that does not belong leaves nothing in the log.
-func (n *Node) enter(ctx context.Context) error {
+// requestJoin reads the whole log before it appends the join command, so that a node that does not belong writes
+// nothing.
+func (n *Node) requestJoin(ctx context.Context) error {
 	if err := n.catchUp(ctx); err != nil {
 		return err
 	}
-	err := n.join(joining{n.config.Settings, n.config.Impose})
+	err := n.join(joinRequest{n.config.Settings, n.config.Impose})
 	if err != nil && !cmdlog.Failed(err) {
-		return fatal{err}
+		return fatalError{err}
 	}
 	return err
 }
 
 func (n *Node) prepareTopics(ctx context.Context) error {
-	commands, attaches := CommandTopic(n.config.Name), AttachTopic(n.config.Name)
-	layout, err := n.config.Client.Layout(ctx, commands, attaches)
+	commands := CommandTopic(n.config.Name)
+	attaches := AttachTopic(n.config.Name)
+	metadata, err := n.config.Client.Metadata(ctx, commands, attaches)
 	if err != nil {
 		return err
 	}
-	if n.returning && errors.Is(layout.Trouble[commands], broker.ErrNoTopic) {
+	if n.rejoining && errors.Is(metadata.TopicErrors[commands], broker.ErrNoTopic) {
 		// A broker that has just started may not know its topics yet, so this is not fatal.
 		return fmt.Errorf("topic %s is gone; if it is for good, start this node under a new --cluster name, and the others from it", commands)
 	}
 	for _, topic := range []string{commands, attaches} {
-		if err := n.prepareTopic(ctx, topic, layout); err != nil {
+		if err := n.prepareTopic(ctx, topic, metadata); err != nil {
 			return fmt.Errorf("topic %s: %w", topic, err)
 		}
 	}
 	return nil
 }
 
-func (n *Node) prepareTopic(ctx context.Context, topic string, layout broker.Layout) error {
-	if trouble := layout.Trouble[topic]; errors.Is(trouble, broker.ErrNoTopic) {
-		replicas := min(maxReplicas, layout.Brokers)
+func (n *Node) prepareTopic(ctx context.Context, topic string, metadata broker.Metadata) error {
+	if topicErr := metadata.TopicErrors[topic]; errors.Is(topicErr, broker.ErrNoTopic) {
+		replicas := min(maxReplicas, metadata.Brokers)
 		err := n.config.Client.CreateTopic(ctx, topic, replicas, map[string]string{
 			"cleanup.policy": "delete", "retention.ms": strconv.FormatInt(retention.Milliseconds(), 10), "retention.bytes": "-1",
 			"min.insync.replicas": strconv.Itoa(replicas/2 + 1), "unclean.leader.election.enable": "false", "max.message.bytes": "1048588",
@@ -112,8 +114,8 @@ func (n *Node) prepareTopic(ctx context.Context, topic string, layout broker.Lay
 			n.config.Log.Info("created a topic", "topic", topic, "replicas", replicas, "retention", retention)
 		}
 		return err
-	} else if trouble != nil {
-		return trouble
+	} else if topicErr != nil {
+		return topicErr
 	}
 	settings, err := n.config.Client.TopicSettings(ctx, topic)
 	if err != nil {
@@ -124,16 +126,16 @@ func (n *Node) prepareTopic(ctx context.Context, topic string, layout broker.Lay
 		return value
 	}
 	switch kept, size := number("retention.ms"), number("max.message.bytes"); {
-	case slices.ContainsFunc(layout.Partitions, func(p broker.Partition) bool { return p.Topic == topic && p.Index > 0 }):
-		return fatal{errors.New("it must have exactly one partition, which is what puts its records in one order")}
+	case slices.ContainsFunc(metadata.Partitions, func(p broker.Partition) bool { return p.Topic == topic && p.Index > 0 }):
+		return fatalError{errors.New("it must have exactly one partition, which is what puts its records in one order")}
 	case strings.Contains(settings["cleanup.policy"], "compact"):
-		return fatal{errors.New("its cleanup.policy must be delete: compaction would drop records")}
+		return fatalError{errors.New("its cleanup.policy must be delete: compaction would drop records")}
 	case settings["unclean.leader.election.enable"] == "true":
-		return fatal{errors.New("its unclean.leader.election.enable must be false, or Kafka may lose acknowledged records")}
+		return fatalError{errors.New("its unclean.leader.election.enable must be false, or Kafka may lose acknowledged records")}
 	case kept > 0 && kept < minRetention.Milliseconds():
-		return fatal{errors.New("its retention.ms must be at least an hour")}
+		return fatalError{errors.New("its retention.ms must be at least an hour")}
 	case size > 0 && size < 1_000_000:
-		return fatal{errors.New("its max.message.bytes must be at least 1000000")}
+		return fatalError{errors.New("its max.message.bytes must be at least 1000000")}
 	}
 	return nil
 }

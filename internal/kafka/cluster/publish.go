@@ -23,15 +23,15 @@ const (
 	ingestTimeout = 30 * time.Second
 )
 
-// awaited is the results of the latest envelope of this process that was applied.
-type awaited struct {
+// appliedEnvelope is the results of the latest envelope of this process that was applied.
+type appliedEnvelope struct {
 	sequence uint64
 	results  []error
 }
 
 func unavailable(cause error) error { return fmt.Errorf("%w: %w", cmdlog.ErrUnavailable, cause) }
 
-// Publish implements cmdlog.Shared. It is never called concurrently.
+// Publish implements cmdlog.Replicator. It is never called concurrently.
 func (n *Node) Publish(commands []cmdlog.Command) (results []error) {
 	for len(commands) > 0 {
 		count, size := 1, len(commands[0].Body)
@@ -42,7 +42,8 @@ func (n *Node) Publish(commands []cmdlog.Command) (results []error) {
 		if err != nil {
 			return append(results, slices.Repeat([]error{unavailable(err)}, len(commands))...)
 		}
-		results, commands = append(results, some...), commands[count:]
+		results = append(results, some...)
+		commands = commands[count:]
 	}
 	return results
 }
@@ -66,8 +67,8 @@ func (n *Node) publish(commands []cmdlog.Command) (results []error, err error) {
 	err = n.applied.Until(ctx, func() bool {
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		results = n.awaited.results
-		return n.awaited.sequence == n.sequence
+		results = n.lastApplied.results
+		return n.lastApplied.sequence == n.sequence
 	})
 	return results, err
 }
@@ -102,7 +103,8 @@ func (n *Node) PublishAttaches(ctx context.Context, attaches []ident.Attach, awa
 		if err == nil {
 			last, err = n.produce(ctx, topic, ident.Pack(some))
 		}
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return unavailable(err)
 		}
 	}
@@ -114,17 +116,18 @@ func (n *Node) PublishAttaches(ctx context.Context, attaches []ident.Attach, awa
 	return nil
 }
 
-// Sync implements cmdlog.Shared. While Kafka is away it follows the stale guard: what this node has is
+// Sync implements cmdlog.Replicator. While Kafka is away it follows the stale guard: what this node has is
 // good enough for MaxLag.
 func (n *Node) Sync(context.Context) error {
 	var err error
-	if n.syncs.Submit(&err); err != nil && n.Fresh() != nil {
+	n.syncs.Submit(&err)
+	if err != nil && n.Fresh() != nil {
 		return unavailable(err)
 	}
 	return nil
 }
 
-func (n *Node) syncTogether(results []*error) {
+func (n *Node) syncGroup(results []*error) {
 	ctx, cancel := context.WithTimeout(n.stopped, syncTimeout)
 	defer cancel()
 	err := n.catchUp(ctx)
@@ -145,7 +148,7 @@ func (n *Node) catchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	end, err := n.config.Client.End(ctx, partition)
+	end, err := n.config.Client.EndOffset(ctx, partition)
 	if err != nil {
 		return err
 	}

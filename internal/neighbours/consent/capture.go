@@ -21,7 +21,7 @@ const (
 	errClosed   = cmdlog.Refusal("the request has been answered or has expired")
 )
 
-// capture is one asking of a subscriber.
+// capture is one request to a subscriber for consent, to be answered on the capture page.
 type capture struct {
 	ID       string       `json:"id"`
 	Client   string       `json:"client"`
@@ -36,23 +36,23 @@ func (c capture) open(now ident.Millis) bool {
 	return !c.Answered && now < c.Asked.Add(captureLifetime)
 }
 
-func (f *file) capture(id string) *capture {
+func (f *lineConsents) capture(id string) *capture {
 	if i := slices.IndexFunc(f.Captures, func(c capture) bool { return c.ID == id }); i >= 0 {
 		return &f.Captures[i]
 	}
 	return nil
 }
 
-type requesting struct {
+type requestCommand struct {
 	Line    ident.Number `json:"line"`
 	Capture capture      `json:"capture"`
 }
 
-// offer returns the URL of a new capture. Its ticket is sealed, since the client may not know the number.
-func (l *Ledger) offer(line ident.Number, c capture) (string, error) {
+// newCaptureURL returns the URL of a new capture. Its ticket is sealed, since the client may not know the number.
+func (l *Ledger) newCaptureURL(line ident.Number, c capture) (string, error) {
 	c.ID, c.Asked = rand.Text(), ident.Now()
 	ticket := l.config.Key.Seal(append(line.Key(), c.ID...), nil)
-	return l.config.URL + capturePath + base64.RawURLEncoding.EncodeToString(ticket), l.request(requesting{line, c})
+	return l.config.URL + capturePath + base64.RawURLEncoding.EncodeToString(ticket), l.request(requestCommand{line, c})
 }
 
 func (l *Ledger) readTicket(ticket string) (line ident.Number, id string, ok bool) {
@@ -64,8 +64,8 @@ func (l *Ledger) readTicket(ticket string) (line ident.Number, id string, ok boo
 	return ident.NumberIn(plain), string(plain[8:]), true
 }
 
-func applyRequest(tx *store.Tx, r requesting) error {
-	f, _ := files.Get(tx, r.Line.Key())
+func applyRequest(tx *store.Tx, r requestCommand) error {
+	f, _ := consents.Get(tx, r.Line.Key())
 	f.Captures = slices.DeleteFunc(f.Captures, func(c capture) bool { return c.Asked.Add(captureWindow) < r.Capture.Asked })
 	recent := 0
 	for _, c := range f.Captures {
@@ -77,25 +77,25 @@ func applyRequest(tx *store.Tx, r requesting) error {
 		return errTooOften
 	}
 	f.Captures = append(f.Captures, r.Capture)
-	files.Put(tx, r.Line.Key(), f)
+	consents.Put(tx, r.Line.Key(), f)
 	return nil
 }
 
-type deciding struct {
+type decideCommand struct {
 	Line   ident.Number `json:"line"`
 	ID     string       `json:"id"`
 	Status string       `json:"status"`
 	At     ident.Millis `json:"at"`
 }
 
-func (l *Ledger) applyDecision(tx *store.Tx, d deciding) error {
-	f, _ := files.Get(tx, d.Line.Key())
+func (l *Ledger) applyDecision(tx *store.Tx, d decideCommand) error {
+	f, _ := consents.Get(tx, d.Line.Key())
 	c := f.capture(d.ID)
 	if c == nil || !c.open(d.At) {
 		return errClosed
 	}
 	c.Answered = true
-	l.enter(tx, &f, Record{Line: d.Line, Client: c.Client, Purpose: c.Purpose, APIs: c.APIs, Status: d.Status}, d.At)
-	files.Put(tx, d.Line.Key(), f)
+	l.addRecord(tx, &f, Record{Line: d.Line, Client: c.Client, Purpose: c.Purpose, APIs: c.APIs, Status: d.Status}, d.At)
+	consents.Put(tx, d.Line.Key(), f)
 	return nil
 }

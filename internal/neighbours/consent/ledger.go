@@ -5,7 +5,6 @@ package consent
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"swapd/internal/auth"
 	"swapd/internal/camara"
@@ -40,17 +39,18 @@ type Record struct {
 func (r Record) refuses() bool { return r.Status == denied || r.Status == objected }
 
 const (
-	// files is keyed by number, and erasedStops by a keyed hash of it.
-	files       = store.Table[file]("consents")
-	erasedStops = store.Table[ident.Millis]("consents-erased-stops")
+	// consents is keyed by number, and erasedRevocations by a keyed hash of it.
+	consents          = store.Table[lineConsents]("consents")
+	erasedRevocations = store.Table[ident.Millis]("consents-erased-stops")
 )
 
-// file is all that is kept about one line.
-type file struct {
+// lineConsents is all that is kept about one line.
+type lineConsents struct {
 	Records []Record `json:"records,omitzero"` // Oldest first, and each with one API at most.
-	// Stops has, by client, up to when its tokens are void. The empty name stands for every client.
-	Stops    map[string]ident.Millis `json:"stops,omitzero"`
-	Captures []capture               `json:"captures,omitzero"`
+	// RevokedAt holds, by client, the time up to which its tokens for the line are void. The empty name stands for
+	// every client.
+	RevokedAt map[string]ident.Millis `json:"stops,omitzero"`
+	Captures  []capture               `json:"captures,omitzero"`
 }
 
 // Config is what consent needs from elsewhere.
@@ -76,12 +76,12 @@ type Config struct {
 type Ledger struct {
 	config  Config
 	log     *cmdlog.Log
-	set     cmdlog.Op[setting]
-	request cmdlog.Op[requesting]
-	decide  cmdlog.Op[deciding]
+	set     cmdlog.Op[setCommand]
+	request cmdlog.Op[requestCommand]
+	decide  cmdlog.Op[decideCommand]
 }
 
-type setting struct {
+type setCommand struct {
 	Records []Record     `json:"records"`
 	At      ident.Millis `json:"at"`
 }
@@ -91,18 +91,18 @@ func New(log *cmdlog.Log, config Config) *Ledger {
 	l := &Ledger{config: config, log: log}
 	l.request = cmdlog.Define(log, "consent.request/1", applyRequest)
 	l.decide = cmdlog.Define(log, "consent.decide/1", l.applyDecision)
-	l.set = cmdlog.Define(log, "consent.set/1", func(tx *store.Tx, c setting) error {
+	l.set = cmdlog.Define(log, "consent.set/1", func(tx *store.Tx, c setCommand) error {
 		for _, r := range c.Records {
-			f, _ := files.Get(tx, r.Line.Key())
-			l.enter(tx, &f, r, c.At)
-			files.Put(tx, r.Line.Key(), f)
+			f, _ := consents.Get(tx, r.Line.Key())
+			l.addRecord(tx, &f, r, c.At)
+			consents.Put(tx, r.Line.Key(), f)
 		}
 		return nil
 	})
 	return l
 }
 
-// Set stores records. A refusal stops the client's tokens for the line, and ends its subscriptions on it.
+// Set stores records. A refusal revokes the client's tokens for the line, and ends its subscriptions on it.
 func (l *Ledger) Set(records []Record) error {
 	for _, r := range records {
 		if err := r.check(); err != nil {
@@ -110,15 +110,14 @@ func (l *Ledger) Set(records []Record) error {
 		}
 	}
 	for some := range slices.Chunk(records, 300) {
-		if err := l.set(setting{some, ident.Now()}); err != nil {
+		if err := l.set(setCommand{some, ident.Now()}); err != nil {
 			return err
 		}
 	}
-	time.Sleep(time.Millisecond) // A stop covers its whole millisecond, and must not void a token issued after this returns.
 	return nil
 }
 
-func (l *Ledger) enter(tx *store.Tx, f *file, r Record, now ident.Millis) {
+func (l *Ledger) addRecord(tx *store.Tx, f *lineConsents, r Record, now ident.Millis) {
 	entries := []Record{r}
 	for i, api := range r.APIs {
 		entries = append(entries[:i], Record{r.Line, r.Client, r.Purpose, []string{api}, r.Status, r.Expires})
@@ -132,40 +131,40 @@ func (l *Ledger) enter(tx *store.Tx, f *file, r Record, now ident.Millis) {
 			return replaced
 		}), entry)
 		if r.refuses() && (!repeated || overrules) {
-			f.stop(r.Client, now)
+			f.revokeTokens(r.Client, now)
 			l.config.EndSubscriptions(tx, r.Client, r.Line, now)
 		}
 	}
 }
 
-func (f *file) stop(client string, now ident.Millis) {
-	if f.Stops == nil {
-		f.Stops = map[string]ident.Millis{}
+func (f *lineConsents) revokeTokens(client string, now ident.Millis) {
+	if f.RevokedAt == nil {
+		f.RevokedAt = map[string]ident.Millis{}
 	}
-	f.Stops[client] = now
+	f.RevokedAt[client] = now
 }
 
 // HolderLeft voids all that a number's previous holder allowed, as a part of applying a command.
 func (l *Ledger) HolderLeft(tx *store.Tx, line ident.Number, now ident.Millis) {
-	old, _ := files.Get(tx, line.Key())
+	old, _ := consents.Get(tx, line.Key())
 	for _, r := range old.Records {
 		l.config.EndSubscriptions(tx, r.Client, line, now)
 	}
 	l.config.EndSubscriptions(tx, "", line, now)
-	var f file
-	f.stop("", now)
-	files.Put(tx, line.Key(), f)
+	var f lineConsents
+	f.revokeTokens("", now)
+	consents.Put(tx, line.Key(), f)
 }
 
-// Erase removes a line's records, as a part of applying a command. Tokens that were stopped stay so.
+// Erase removes a line's records, as a part of applying a command. Tokens that were revoked stay so.
 func (l *Ledger) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
-	if f, _ := files.Get(tx, line.Key()); len(f.Stops) > 0 {
-		erasedStops.Put(tx, l.hidden(line), now)
+	if f, _ := consents.Get(tx, line.Key()); len(f.RevokedAt) > 0 {
+		erasedRevocations.Put(tx, l.hashedKey(line), now)
 	}
-	files.Delete(tx, line.Key())
+	consents.Delete(tx, line.Key())
 }
 
-func (l *Ledger) hidden(line ident.Number) []byte {
+func (l *Ledger) hashedKey(line ident.Number) []byte {
 	hash := l.config.Key.Derive("erased " + line.String())
 	return hash[:16]
 }

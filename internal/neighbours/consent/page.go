@@ -59,7 +59,7 @@ func (l *Ledger) page(c *camara.Call) error {
 	if err := l.log.Sync(c.Request().Context()); err != nil {
 		return err
 	}
-	f, _, err := files.Read(l.log.DB(), line.Key())
+	f, _, err := consents.Read(l.log.DB(), line.Key())
 	asked := f.capture(id)
 	switch {
 	case err != nil:
@@ -72,7 +72,7 @@ func (l *Ledger) page(c *camara.Call) error {
 		return l.answer(c, line, asked)
 	}
 	question := view{
-		Title: "Share with " + asked.Client + "?", Client: asked.Client, Number: line.Masked(), Proof: l.proof(id),
+		Title: "Share with " + asked.Client + "?", Client: asked.Client, Number: line.Masked(), Proof: l.csrfToken(id),
 		Purpose: strings.ToLower(wordStart.ReplaceAllString(strings.TrimPrefix(asked.Purpose, "dpv:"), "$1 $2")),
 	}
 	for _, api := range asked.APIs {
@@ -93,9 +93,9 @@ func (l *Ledger) subscriber(r *http.Request) ident.Number {
 	return number
 }
 
-// proof is in the form that only the subscriber is shown. Without it the client's own page could post an
+// csrfToken is put in the form, which only the subscriber is shown. Without it the client's own page could post an
 // answer from the subscriber's browser, and the proxy would vouch for it.
-func (l *Ledger) proof(id string) string {
+func (l *Ledger) csrfToken(id string) string {
 	key := l.config.Key.Derive("form " + id)
 	return hex.EncodeToString(key[:])
 }
@@ -104,16 +104,17 @@ func (l *Ledger) answer(c *camara.Call, line ident.Number, asked *capture) error
 	r := c.Request()
 	r.Body = http.MaxBytesReader(c.Response(), r.Body, 4<<10)
 	decision := r.PostFormValue("decision")
-	if subtle.ConstantTimeCompare([]byte(r.PostFormValue("proof")), []byte(l.proof(asked.ID))) != 1 ||
+	if subtle.ConstantTimeCompare([]byte(r.PostFormValue("proof")), []byte(l.csrfToken(asked.ID))) != 1 ||
 		http.NewCrossOriginProtection().Check(r) != nil || decision != granted && decision != denied {
 		return render(c, http.StatusForbidden, view{Title: "That answer did not come from this page", Text: "Open the link again."})
 	}
-	if err := l.decide(deciding{line, asked.ID, decision, ident.Now()}); errors.Is(err, errClosed) {
+	if err := l.decide(decideCommand{line, asked.ID, decision, ident.Now()}); errors.Is(err, errClosed) {
 		return render(c, http.StatusGone, closed)
 	} else if err != nil {
 		return err
 	}
-	c.Line, c.Outcome = line, decision+" to "+asked.Client+" for "+asked.Purpose
+	c.Line = line
+	c.Outcome = decision + " to " + asked.Client + " for " + asked.Purpose
 	return finish(c, asked, decision, http.StatusOK, view{Title: "Your answer is saved", Text: "You can close this page."})
 }
 

@@ -93,31 +93,33 @@ func (l *Ledger) retrieve(c *camara.Call) error {
 	if err := l.log.Sync(c.Request().Context()); err != nil {
 		return err
 	}
-	f, found, err := files.Read(l.log.DB(), line.Key())
+	f, found, err := consents.Read(l.log.DB(), line.Key())
 	client := l.config.Clients.Settings(c.Grant.Client)
 	if err := cmp.Or(err, request.allowed(client), l.config.Coverage.Check(line, found || l.config.Known(line))); err != nil {
 		return err
 	}
 
 	var response retrieveResponse
-	var apis, awaited []string
+	var apis, pendingAPIs []string
 	for _, scope := range request.Scopes {
 		api := auth.APIOf(scope)
 		if !slices.Contains(apis, api) {
 			s := f.status(client.Name, request.Purpose, api, client.Purposes[request.Purpose], ident.Now())
-			if apis, response.StatusInfo = append(apis, api), append(response.StatusInfo, s); s.awaited() {
-				awaited = append(awaited, api)
+			apis = append(apis, api)
+			response.StatusInfo = append(response.StatusInfo, s)
+			if s.pending() {
+				pendingAPIs = append(pendingAPIs, api)
 			}
 		}
 		s := &response.StatusInfo[slices.Index(apis, api)]
 		s.Scopes = append(s.Scopes, scope)
 	}
-	if *request.RequestCaptureURL && awaited != nil && l.config.SubscriberHeader != "" {
-		wanted := capture{Client: client.Name, Purpose: request.Purpose, APIs: awaited}
+	if *request.RequestCaptureURL && pendingAPIs != nil && l.config.SubscriberHeader != "" {
+		wanted := capture{Client: client.Name, Purpose: request.Purpose, APIs: pendingAPIs}
 		if request.CallbackURL != nil {
 			wanted.Callback = *request.CallbackURL
 		}
-		if response.CaptureURL, err = l.offer(line, wanted); errors.Is(err, errTooOften) {
+		if response.CaptureURL, err = l.newCaptureURL(line, wanted); errors.Is(err, errTooOften) {
 			return forbidden("CAPTURE_FREQUENCY_EXCEEDED", err.Error())
 		} else if err != nil {
 			return err

@@ -34,7 +34,7 @@ func Columns() []sheet.Column {
 // Parser reads rows of Columns.
 type Parser struct {
 	CountryCode string
-	Times       datetime.Reading
+	Times       datetime.Parser
 }
 
 // Parse returns the record of a row.
@@ -42,7 +42,9 @@ func (p Parser) Parse(cells [][]byte) (r Record, err error) {
 	if r.Line, err = sheet.Phone(cells[0], p.CountryCode); err != nil {
 		return r, err
 	}
-	r.Client, r.Purpose, r.Status = string(cells[1]), string(cells[2]), strings.ToLower(string(cells[4]))
+	r.Client = string(cells[1])
+	r.Purpose = string(cells[2])
+	r.Status = strings.ToLower(string(cells[4]))
 	r.Status = cmp.Or(map[string]string{"revoked": denied, "withdrawn": denied}[r.Status], r.Status)
 	for scope := range strings.FieldsFuncSeq(string(cells[3]), func(r rune) bool { return strings.ContainsRune(" ,;", r) }) {
 		if api := auth.APIOf(scope); !slices.Contains(r.APIs, api) {

@@ -10,29 +10,36 @@ import (
 
 // Ends returns when the consent for a three-legged grant's use of an API expires, or 0.
 func (l *Ledger) Ends(g *auth.Grant, api string) (ident.Millis, error) {
-	f, _, err := files.Read(l.log.DB(), g.Line.Key())
+	f, _, err := consents.Read(l.log.DB(), g.Line.Key())
 	return f.status(g.Client, g.Purpose, api, l.config.Clients.Settings(g.Client).Purposes[g.Purpose], ident.Now()).Expires, err
 }
 
-// Check says whether the subscriber allows a three-legged grant: one to be issued, which has no
-// expiry yet, or one that was.
+// Check says whether the subscriber allows a three-legged grant. If the grant is still to be issued, and so has no
+// expiry yet, Check also sets its IssuedAfter.
 func (l *Ledger) Check(g *auth.Grant) (auth.Consent, error) {
-	var f file
-	var stop ident.Millis
+	var f lineConsents
+	var revokedAt ident.Millis
 	err := l.log.DB().View(func(tx *store.Tx) error {
-		f, _ = files.Get(tx, g.Line.Key())
-		stop, _ = erasedStops.Get(tx, l.hidden(g.Line))
+		f, _ = consents.Get(tx, g.Line.Key())
+		revokedAt, _ = erasedRevocations.Get(tx, l.hashedKey(g.Line))
 		return nil
 	})
-	if stop = max(stop, f.Stops[""], f.Stops[g.Client]); err != nil || g.Expires != 0 && g.Issued <= stop {
+	if err != nil {
 		return auth.Refused, err
 	}
-	verdict, basis := auth.Given, l.config.Clients.Settings(g.Client).Purposes[g.Purpose]
+	revokedAt = max(revokedAt, f.RevokedAt[""], f.RevokedAt[g.Client])
+	if g.Expires == 0 {
+		g.IssuedAfter = revokedAt
+	} else if g.Issued <= revokedAt && g.IssuedAfter != revokedAt {
+		return auth.Refused, nil
+	}
+	verdict := auth.Given
+	basis := l.config.Clients.Settings(g.Client).Purposes[g.Purpose]
 	for _, scope := range g.Scopes {
 		switch s := f.status(g.Client, g.Purpose, auth.APIOf(scope), basis, ident.Now()); {
 		case s.Valid:
-		case s.awaited():
-			verdict = auth.Awaited
+		case s.pending():
+			verdict = auth.Pending
 		default:
 			return auth.Refused, nil
 		}
@@ -49,9 +56,9 @@ type status struct {
 	Expires ident.Millis `json:"expirationDate,omitzero"`
 }
 
-func (s status) awaited() bool { return !s.Valid && s.Reason != "DENIED" && s.Reason != "OBJECTED" }
+func (s status) pending() bool { return !s.Valid && s.Reason != "DENIED" && s.Reason != "OBJECTED" }
 
-func (f *file) status(client, purpose, api string, basis auth.Basis, now ident.Millis) status {
+func (f *lineConsents) status(client, purpose, api string, basis auth.Basis, now ident.Millis) status {
 	var r Record
 	for _, candidate := range f.Records {
 		if candidate.Client == client && candidate.Purpose == purpose && (candidate.APIs == nil || candidate.APIs[0] == api) {

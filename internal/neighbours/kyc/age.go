@@ -52,10 +52,10 @@ func (d *Directory) verifyAge(c *camara.Call) error {
 		VerifiedStatus: stored.VerifiedStatus, IdentityMatchScore: identityScore(&asked, &stored.Identity),
 	}
 	if request.IncludeContentLock {
-		response.ContentLock = threeWay(stored.ContentLock)
+		response.ContentLock = trueFalseOrUnknown(stored.ContentLock)
 	}
 	if request.IncludeParentalControl {
-		response.ParentalControl = threeWay(stored.ParentalControl)
+		response.ParentalControl = trueFalseOrUnknown(stored.ParentalControl)
 	}
 	c.Outcome = response.AgeCheck
 	return camara.Respond(c, http.StatusOK, response)
@@ -79,7 +79,8 @@ func identityScore(asked, stored *Identity) *int {
 			continue
 		}
 		if score, known := a.compare(asked, stored); known {
-			if count++; a.scored || score == identical {
+			count++
+			if a.scored || score == identical {
 				sum += score
 			}
 		}
@@ -90,7 +91,7 @@ func identityScore(asked, stored *Identity) *int {
 	return new(sum / count)
 }
 
-func threeWay(flag *bool) string {
+func trueFalseOrUnknown(flag *bool) string {
 	if flag == nil {
 		return notAvailable
 	}

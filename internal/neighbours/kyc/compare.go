@@ -15,7 +15,8 @@ const identical = 100
 func (a *attribute) compare(asked, stored *Identity) (score int, known bool) {
 	spellings := []string{a.of(stored).Value}
 	if spellings[0] == "" {
-		if spellings = nil; a.composed != nil {
+		spellings = nil
+		if a.composed != nil {
 			spellings = a.composed(stored)
 		}
 	}

@@ -32,7 +32,7 @@ func (d *Directory) delete(c *camara.Call) (err error) {
 	if c.Line, err = c.Number(number); err != nil {
 		return err
 	}
-	if err := d.remove(removing{c.Line, ident.Now()}); errors.Is(err, errNoSubscriber) {
+	if err := d.remove(removeCommand{c.Line, ident.Now()}); errors.Is(err, errNoSubscriber) {
 		return camara.NotFound(err.Error())
 	} else if err != nil {
 		return err

@@ -45,11 +45,11 @@ type Config struct {
 type Directory struct {
 	config Config
 	log    *cmdlog.Log
-	put    cmdlog.Op[putting]
-	remove cmdlog.Op[removing]
+	put    cmdlog.Op[putCommand]
+	remove cmdlog.Op[removeCommand]
 }
 
-type putting struct {
+type putCommand struct {
 	Records []sealedSubscriber `json:"records"`
 	At      ident.Millis       `json:"at"`
 }
@@ -59,7 +59,7 @@ type sealedSubscriber struct {
 	Sealed []byte       `json:"sealed"`
 }
 
-type removing struct {
+type removeCommand struct {
 	Line ident.Number `json:"line"`
 	At   ident.Millis `json:"at"`
 }
@@ -68,7 +68,7 @@ type removing struct {
 func New(log *cmdlog.Log, config Config) *Directory {
 	d := &Directory{config: config, log: log}
 	d.put = cmdlog.Define(log, "subscriber.put/1", d.applyPut)
-	d.remove = cmdlog.Define(log, "subscriber.remove/1", func(tx *store.Tx, c removing) error {
+	d.remove = cmdlog.Define(log, "subscriber.remove/1", func(tx *store.Tx, c removeCommand) error {
 		if _, ok := subscribers.Get(tx, c.Line.Key()); !ok {
 			return errNoSubscriber
 		}
@@ -86,14 +86,15 @@ func (d *Directory) Put(all []Subscriber) error {
 			return errors.Join(ErrRecord, err)
 		}
 	}
-	command, size := putting{At: ident.Now()}, 0
+	command, size := putCommand{At: ident.Now()}, 0
 	for i, s := range all {
 		plain, err := json.Marshal(s)
 		if err != nil {
 			return err
 		}
 		command.Records = append(command.Records, sealedSubscriber{s.Line, d.config.Key.Seal(plain, s.Line.Key())})
-		if size += len(plain) + 80; size >= commandBytes || i == len(all)-1 {
+		size += len(plain) + 80
+		if size >= commandBytes || i == len(all)-1 {
 			if err := d.put(command); err != nil {
 				return err
 			}
@@ -103,7 +104,7 @@ func (d *Directory) Put(all []Subscriber) error {
 	return nil
 }
 
-func (d *Directory) applyPut(tx *store.Tx, c putting) error {
+func (d *Directory) applyPut(tx *store.Tx, c putCommand) error {
 	for _, record := range c.Records {
 		if old, ok := subscribers.Get(tx, record.Line.Key()); ok {
 			before, err := d.open(record.Line, old)
@@ -132,7 +133,10 @@ func (d *Directory) open(line ident.Number, sealed []byte) (*Subscriber, error) 
 
 // Has reports whether a subscriber is stored for the line.
 func (d *Directory) Has(line ident.Number) (has bool) {
-	_ = d.log.DB().View(func(tx *store.Tx) error { _, has = subscribers.Get(tx, line.Key()); return nil })
+	_ = d.log.DB().View(func(tx *store.Tx) error {
+		_, has = subscribers.Get(tx, line.Key())
+		return nil
+	})
 	return has
 }
 
@@ -159,7 +163,7 @@ func (d *Directory) find(ctx context.Context, line ident.Number) (s *Subscriber,
 	return nil, camara.ErrUnknownLine
 }
 
-// today is as a date is written, so the two compare as text.
+// today returns the date as YYYY-MM-DD, so that it compares with stored dates as text.
 func (d *Directory) today() string {
 	return time.Now().In(cmp.Or(d.config.Parser.Dates.Zone, time.UTC)).Format(time.DateOnly)
 }

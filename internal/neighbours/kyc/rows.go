@@ -32,7 +32,7 @@ func Columns() []sheet.Column {
 // Parser reads rows of Columns.
 type Parser struct {
 	CountryCode string
-	Dates       datetime.Reading
+	Dates       datetime.Parser
 }
 
 // Parse returns the subscriber of a row.
@@ -65,14 +65,17 @@ func (p Parser) Parse(cells [][]byte) (s Subscriber, err error) {
 		}
 		a.of(&s.Identity).Value = next(a.name, parse)
 	}
-	s.TenureStart, s.ContractType = next("tenureStart", p.date), next("contractType", oneOf(contractTypes))
+	s.TenureStart = next("tenureStart", p.date)
+	s.ContractType = next("contractType", oneOf(contractTypes))
 	flag := func(name string) *bool {
 		if text := next(name, yesOrNo); text != "" {
 			return new(text == "true")
 		}
 		return nil
 	}
-	s.VerifiedStatus, s.ContentLock, s.ParentalControl = flag("verifiedStatus"), flag("contentLock"), flag("parentalControl")
+	s.VerifiedStatus = flag("verifiedStatus")
+	s.ContentLock = flag("contentLock")
+	s.ParentalControl = flag("parentalControl")
 	if len(problems) > 0 {
 		return s, problems[0]
 	}

@@ -146,13 +146,13 @@ func (s *Service) saveCampaign(tx *store.Tx, c *campaign, now ident.Millis) {
 	campaigns.Put(tx, c.key(), *c)
 }
 
-type managing struct {
+type manageCommand struct {
 	Name
 	Pause bool         `json:"pause"`
 	At    ident.Millis `json:"at"`
 }
 
-func applyManage(tx *store.Tx, m managing) error {
+func applyManage(tx *store.Tx, m manageCommand) error {
 	c, _ := campaigns.Get(tx, m.key())
 	if c.completed(m.At) {
 		return errCompleted
@@ -162,13 +162,13 @@ func applyManage(tx *store.Tx, m managing) error {
 	return nil
 }
 
-type watching struct {
+type alertsCommand struct {
 	Name
 	Alerts alerts       `json:"alerts"`
 	At     ident.Millis `json:"at"`
 }
 
-func (s *Service) applyWatch(tx *store.Tx, w watching) error {
+func (s *Service) applyAlerts(tx *store.Tx, w alertsCommand) error {
 	c, _ := campaigns.Get(tx, w.key())
 	if c.completed(w.At) {
 		return errCompleted

@@ -12,12 +12,12 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// whole is owned for the operations that concern every subscriber of a campaign.
-func (s *Service) whole(c *camara.Call, name Name) (campaign, error) {
+// ownedTwoLegged is ownedCampaign for the operations that concern every subscriber of a campaign.
+func (s *Service) ownedTwoLegged(c *camara.Call, name Name) (campaign, error) {
 	if err := c.TwoLegged(); err != nil {
 		return campaign{}, err
 	}
-	return s.owned(c, name)
+	return s.ownedCampaign(c, name)
 }
 
 type campaignStatus struct {
@@ -33,7 +33,7 @@ type campaignStatus struct {
 }
 
 func (s *Service) campaignStatus(c *camara.Call) error {
-	camp, err := s.whole(c, nameInPath(c))
+	camp, err := s.ownedTwoLegged(c, nameInPath(c))
 	if err != nil {
 		return err
 	}
@@ -42,13 +42,16 @@ func (s *Service) campaignStatus(c *camara.Call) error {
 		Used: megabytesUp(camp.Consumed + camp.Reserved), CompletionReason: "not_available",
 	}
 	if camp.prepaid() {
-		status.Contracted, status.Remaining = camp.Contracted, new(camp.available()/megabyte)
+		status.Contracted = camp.Contracted
+		status.Remaining = new(camp.available() / megabyte)
 	}
 	switch now := ident.Now(); {
 	case camp.exhausted():
-		status.Status, status.CompletionReason = "completed", "data_exhausted"
+		status.Status = "completed"
+		status.CompletionReason = "data_exhausted"
 	case now >= camp.End:
-		status.Status, status.CompletionReason = "completed", "time_expired"
+		status.Status = "completed"
+		status.CompletionReason = "time_expired"
 	case camp.Paused:
 		status.Status = "paused"
 	case now < camp.Start:
@@ -63,7 +66,7 @@ type activeSession struct {
 }
 
 func (s *Service) activeSessions(c *camara.Call) error {
-	camp, err := s.whole(c, nameInPath(c))
+	camp, err := s.ownedTwoLegged(c, nameInPath(c))
 	if err != nil {
 		return err
 	}
@@ -94,7 +97,8 @@ type alertRequest struct {
 
 // wanted is all three if the request names none.
 func (r *alertRequest) wanted() (all []string) {
-	flags, names := []*bool{r.Threshold, r.Exhausted, r.Expiry}, []string{alertThreshold, alertExhausted, alertExpired}
+	flags := []*bool{r.Threshold, r.Exhausted, r.Expiry}
+	names := []string{alertThreshold, alertExhausted, alertExpired}
 	if r.Threshold == nil && r.Exhausted == nil && r.Expiry == nil {
 		return names
 	}
@@ -132,9 +136,9 @@ func (s *Service) subscribeToAlerts(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	camp, err := s.whole(c, nameInPath(c))
+	camp, err := s.ownedTwoLegged(c, nameInPath(c))
 	if err == nil {
-		err = s.watch(watching{camp.Name, alerts{sink, request.wanted()}, ident.Now()})
+		err = s.setAlerts(alertsCommand{camp.Name, alerts{sink, request.wanted()}, ident.Now()})
 	}
 	return respondUnlessCompleted(c, err, result{Name: camp.Name, Result: "Campaign notifications subscription - SUCCESS"})
 }
@@ -153,9 +157,9 @@ func (s *Service) manageCampaign(c *camara.Call) error {
 	if action != "pause" && action != "resume" {
 		return camara.Invalid("action must be pause or resume")
 	}
-	camp, err := s.whole(c, request.Name)
+	camp, err := s.ownedTwoLegged(c, request.Name)
 	if err == nil {
-		err = s.manage(managing{camp.Name, action == "pause", ident.Now()})
+		err = s.manage(manageCommand{camp.Name, action == "pause", ident.Now()})
 	}
 	done := action + "d"
 	return respondUnlessCompleted(c, err, result{camp.Name, "CAMPAIGN " + strings.ToUpper(done) + " SUCCESSFULLY", camp.Start, done})

@@ -6,7 +6,7 @@ import (
 	"github.com/google/uuid"
 
 	"swapd/delivery"
-	"swapd/internal/camara"
+	"swapd/internal/camara/httpjson"
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
@@ -33,28 +33,31 @@ type callback struct {
 	Timestamp ident.Millis `json:"timestamp,omitzero"`
 }
 
-func (c callback) into(m delivery.Message) delivery.Message {
-	c.APIVersion, c.ContentType = "1.0.0", "application/json"
-	body, _ := camara.Encode(c) // Its shape is fixed.
-	m.ID, m.ContentType, m.Body = messageID(m.Stream, m.Type), c.ContentType, string(body)
+func (c callback) toMessage(m delivery.Message) delivery.Message {
+	c.APIVersion = "1.0.0"
+	c.ContentType = "application/json"
+	body, _ := httpjson.Encode(c) // Its shape is fixed.
+	m.ID = messageID(m.Stream, m.Type)
+	m.ContentType = c.ContentType
+	m.Body = string(body)
 	return m
 }
 
 func (s *session) shownLine() ident.Number {
-	if s.nameless {
+	if s.omitNumber {
 		return 0
 	}
 	return s.Line
 }
 
 func endMessage(s *session, now ident.Millis) delivery.Message {
-	return callback{Name: s.Campaign, SessionID: s.ID, Reason: s.Reason, EndTimestamp: s.End}.into(delivery.Message{
+	return callback{Name: s.Campaign, SessionID: s.ID, Reason: s.Reason, EndTimestamp: s.End}.toMessage(delivery.Message{
 		Stream: s.ID.String(), Client: s.Client, Line: s.shownLine(), Sink: s.Webhook, Type: "sponsorship-ended", Queued: now,
 	})
 }
 
 func alertMessage(c *campaign, alert string, now ident.Millis) delivery.Message {
-	return callback{Name: c.Name, EventType: alert, Timestamp: now}.into(delivery.Message{
+	return callback{Name: c.Name, EventType: alert, Timestamp: now}.toMessage(delivery.Message{
 		Stream: c.SponsorID + "/" + c.CampaignID, Client: c.Client, Sink: c.Alerts.Sink, Type: alert, Queued: now,
 	})
 }
@@ -72,19 +75,19 @@ type chargingData struct {
 
 func (s *session) chargingStream() string { return "charging/" + s.ID.String() }
 
-// retell queues again those of an ended session's last messages that have not arrived, as they are about to be erased.
-func (s *Service) retell(tx *store.Tx, sess *session, now ident.Millis) {
+// requeueFinalMessages queues again those of an ended session's last messages that have not arrived, as they are about to be erased.
+func (s *Service) requeueFinalMessages(tx *store.Tx, sess *session, now ident.Millis) {
 	if sink, waiting := s.config.Outbox.Waiting(tx, sess.Line, sess.ID.String()); waiting {
 		sess.Webhook = sink
 		s.config.Outbox.Enqueue(tx, endMessage(sess, now))
 	}
 	if sink, waiting := s.config.Outbox.Waiting(tx, sess.Line, sess.chargingStream()); waiting {
 		sess.Charging = &sink
-		s.tellCharging(tx, sess, "session-ended", sess.End, now)
+		s.notifyCharging(tx, sess, "session-ended", sess.End, now)
 	}
 }
 
-func (s *Service) tellCharging(tx *store.Tx, sess *session, what string, at, now ident.Millis) {
+func (s *Service) notifyCharging(tx *store.Tx, sess *session, what string, at, now ident.Millis) {
 	if sess.Charging == nil {
 		return
 	}
@@ -93,6 +96,6 @@ func (s *Service) tellCharging(tx *store.Tx, sess *session, what string, at, now
 		Type: "swapd.sponsored-data.v1." + what, Queued: now,
 	}
 	m.ID = messageID(m.Stream, what)
-	data, _ := camara.Encode(chargingData{sess.Campaign, sess.ID, m.Line, sess.Start, sess.End, sess.Volume, sess.Consumed, sess.Reason})
+	data, _ := httpjson.Encode(chargingData{sess.Campaign, sess.ID, m.Line, sess.Start, sess.End, sess.Volume, sess.Consumed, sess.Reason})
 	s.config.Outbox.Enqueue(tx, m.AsCloudEvent(sess.Source, at, data))
 }

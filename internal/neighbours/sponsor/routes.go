@@ -29,7 +29,7 @@ func (s *Service) Routes() []camara.Route {
 		route(http.MethodGet, ofCampaign+"/active-sponsorships", read, s.activeSessions),
 		route(http.MethodPost, ofCampaign+"/alert-subscription", manage, s.subscribeToAlerts),
 		route(http.MethodPost, "/campaign/management", manage, s.manageCampaign),
-		{Method: http.MethodPost, Path: "/ingest/v1/usage", Scope: "usage:write", Handle: s.takeUsage},
+		{Method: http.MethodPost, Path: "/ingest/v1/usage", Scope: "usage:write", Handle: s.postUsage},
 	}
 }
 
@@ -44,8 +44,8 @@ func nameInPath(c *camara.Call) Name {
 	return Name{param("sponsorId"), param("campaignId")}
 }
 
-// owned returns a campaign of the caller's. Another client's is as good as none.
-func (s *Service) owned(c *camara.Call, name Name) (campaign, error) {
+// ownedCampaign returns one of the caller's campaigns. Another client's campaign is reported as not found.
+func (s *Service) ownedCampaign(c *camara.Call, name Name) (campaign, error) {
 	if err := name.check(); err != nil {
 		return campaign{}, camara.Invalid(err.Error())
 	}

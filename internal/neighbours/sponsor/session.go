@@ -16,10 +16,10 @@ const (
 	keepEnded = 30 * 24 * time.Hour
 	maxActive = 1_000_000
 
-	errNotRunning = cmdlog.Refusal("the campaign is paused or has not started")
-	errBalance    = cmdlog.Refusal("the campaign has too little data volume left for this session")
-	errCrowded    = cmdlog.Refusal("the campaign has reached the limit of 1,000,000 active sessions")
-	errEnded      = cmdlog.Refusal("the session has already ended")
+	errNotRunning      = cmdlog.Refusal("the campaign is paused or has not started")
+	errBalance         = cmdlog.Refusal("the campaign has too little data volume left for this session")
+	errTooManySessions = cmdlog.Refusal("the campaign has reached the limit of 1,000,000 active sessions")
+	errEnded           = cmdlog.Refusal("the session has already ended")
 )
 
 // Why a session ended, in the words of the draft's callback.
@@ -49,7 +49,7 @@ type session struct {
 	Charging *delivery.Sink `json:"charging,omitzero"`
 	Source   string         `json:"source"`
 
-	nameless bool // Its line is being erased.
+	omitNumber bool // Its line is being erased.
 }
 
 func (s *session) activeKey() []byte { return append(s.Campaign.key(), s.ID[:]...) }
@@ -72,9 +72,10 @@ func (s *Service) applyStart(tx *store.Tx, sess session) error {
 	case c.prepaid() && c.available() < sess.Volume:
 		return errBalance
 	case c.Active >= maxActive:
-		return errCrowded
+		return errTooManySessions
 	}
-	c.Reserved, c.Active = c.Reserved+sess.Volume, c.Active+1
+	c.Reserved += sess.Volume
+	c.Active++
 	campaigns.Put(tx, c.key(), c)
 	sessions.Put(tx, sess.ID[:], sess)
 	shown := sess.Line.Key()
@@ -84,7 +85,7 @@ func (s *Service) applyStart(tx *store.Tx, sess session) error {
 	active.Put(tx, sess.activeKey(), shown)
 	byLine.Put(tx, sess.lineKey(), nil)
 	s.setTimer(tx, sess.timerKey())
-	s.tellCharging(tx, &sess, "session-started", sess.Start, sess.Start)
+	s.notifyCharging(tx, &sess, "session-started", sess.Start, sess.Start)
 	return nil
 }
 
@@ -94,28 +95,29 @@ func (s *Service) end(tx *store.Tx, sess *session, reason string, at, now ident.
 	active.Delete(tx, sess.activeKey())
 	sess.Reason, sess.End = reason, min(at, sess.End)
 	s.config.Outbox.Enqueue(tx, endMessage(sess, now))
-	s.tellCharging(tx, sess, "session-ended", sess.End, now)
+	s.notifyCharging(tx, sess, "session-ended", sess.End, now)
 	sess.Webhook, sess.Charging = delivery.Sink{}, nil
 	sessions.Put(tx, sess.ID[:], *sess)
 	s.setTimer(tx, sess.timerKey())
 
 	c, _ := campaigns.Get(tx, sess.Campaign.key())
-	c.Reserved, c.Active = c.Reserved-(sess.Volume-sess.Consumed), c.Active-1
+	c.Reserved = c.Reserved - (sess.Volume - sess.Consumed)
+	c.Active--
 	s.saveCampaign(tx, &c, now)
 }
 
-func forget(tx *store.Tx, sess *session) {
+func deleteSession(tx *store.Tx, sess *session) {
 	timers.Delete(tx, sess.timerKey())
 	byLine.Delete(tx, sess.lineKey())
 	sessions.Delete(tx, sess.ID[:])
 }
 
-type revoking struct {
+type revokeCommand struct {
 	ID uuid.UUID    `json:"id"`
 	At ident.Millis `json:"at"`
 }
 
-func (s *Service) applyRevoke(tx *store.Tx, r revoking) error {
+func (s *Service) applyRevoke(tx *store.Tx, r revokeCommand) error {
 	sess, ok := sessions.Get(tx, r.ID[:])
 	if !ok || sess.Reason != "" || sess.End <= r.At {
 		return errEnded

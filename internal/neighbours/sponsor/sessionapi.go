@@ -58,14 +58,14 @@ func (s *Service) startSession(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	sess, err := s.plan(c, &request)
+	sess, err := s.newSession(c, &request)
 	if err != nil {
 		return err
 	}
 	switch err := s.start(sess); {
 	case errors.Is(err, errCompleted), errors.Is(err, errNotRunning):
 		return conflict(err)
-	case errors.Is(err, errBalance), errors.Is(err, errCrowded):
+	case errors.Is(err, errBalance), errors.Is(err, errTooManySessions):
 		return camara.Fail(http.StatusTooManyRequests, "QUOTA_EXCEEDED", err.Error())
 	case err != nil:
 		return err
@@ -76,7 +76,7 @@ func (s *Service) startSession(c *camara.Call) error {
 	}{sess.view(), sess.Volume / megabyte})
 }
 
-func (s *Service) plan(c *camara.Call, r *startRequest) (sess session, err error) {
+func (s *Service) newSession(c *camara.Call, r *startRequest) (sess session, err error) {
 	if err := r.check(c); err != nil {
 		return sess, err
 	}
@@ -87,31 +87,34 @@ func (s *Service) plan(c *camara.Call, r *startRequest) (sess session, err error
 	if sess.Webhook, err = s.webhook(c, r.WebhookURL, r.CallbackToken); err != nil {
 		return sess, err
 	}
-	camp, err := s.owned(c, r.Name)
+	camp, err := s.ownedCampaign(c, r.Name)
 	if err := cmp.Or(err, s.config.Coverage.Excludes(sess.Line)); err != nil {
 		return sess, err
 	}
 	if !s.config.Known(sess.Line) {
 		return sess, camara.ErrUnknownLine
 	}
-	volume, minutes := camp.DefaultVolume, camp.DefaultDuration
+	volume := camp.DefaultVolume
+	minutes := camp.DefaultDuration
 	if r.DataVolume != nil {
 		volume = int64(*r.DataVolume)
 	}
 	if r.Duration != nil {
 		minutes = int64(*r.Duration)
 	}
-	sess.Campaign, sess.Volume, sess.Start = camp.Name, volume*megabyte, ident.Now()
+	sess.Campaign = camp.Name
+	sess.Volume = volume * megabyte
+	sess.Start = ident.Now()
 	sess.End = min(sess.Start.Add(time.Duration(minutes)*time.Minute), camp.End)
 	return sess, nil
 }
 
-func (s *Service) named(c *camara.Call) (session, error) {
+func (s *Service) sessionInPath(c *camara.Call) (session, error) {
 	id, err := uuid.Parse(c.Param("sessionId"))
 	if err != nil {
 		return session{}, camara.Invalid("sessionId must be a UUID")
 	}
-	camp, err := s.owned(c, nameInPath(c))
+	camp, err := s.ownedCampaign(c, nameInPath(c))
 	if err != nil {
 		return session{}, err
 	}
@@ -134,7 +137,7 @@ var endReasons = map[string]string{
 }
 
 func (s *Service) sessionStatus(c *camara.Call) error {
-	sess, err := s.named(c)
+	sess, err := s.sessionInPath(c)
 	if err != nil {
 		return err
 	}
@@ -143,7 +146,8 @@ func (s *Service) sessionStatus(c *camara.Call) error {
 	}
 	status, available := "inactive", int64(0)
 	if sess.Reason == "" {
-		status, available = "active", (sess.Volume-sess.Consumed)/megabyte
+		status = "active"
+		available = (sess.Volume - sess.Consumed) / megabyte
 	}
 	return camara.Respond(c, http.StatusOK, struct {
 		sessionView
@@ -155,12 +159,12 @@ func (s *Service) sessionStatus(c *camara.Call) error {
 }
 
 func (s *Service) revokeSession(c *camara.Call) error {
-	sess, err := s.named(c)
+	sess, err := s.sessionInPath(c)
 	if err != nil {
 		return err
 	}
 	sess.End = ident.Now()
-	if err := s.revoke(revoking{sess.ID, sess.End}); errors.Is(err, errEnded) {
+	if err := s.revoke(revokeCommand{sess.ID, sess.End}); errors.Is(err, errEnded) {
 		return conflict(err)
 	} else if err != nil {
 		return err

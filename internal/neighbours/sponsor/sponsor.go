@@ -46,7 +46,7 @@ type Config struct {
 	Coverage camara.Coverage
 	// Known reports whether the operator knows a line.
 	Known  func(ident.Number) bool
-	Shares *shard.Held
+	Shards *shard.Assignment
 	Log    *slog.Logger
 }
 
@@ -54,34 +54,34 @@ type Config struct {
 type Service struct {
 	config Config
 	log    *cmdlog.Log
-	bell   worker.Bell
+	wake   worker.Signal
 
-	add    cmdlog.Op[Terms]
-	manage cmdlog.Op[managing]
-	watch  cmdlog.Op[watching]
-	start  cmdlog.Op[session]
-	revoke cmdlog.Op[revoking]
-	report cmdlog.Op[reporting]
-	expire cmdlog.Op[expiring]
+	add       cmdlog.Op[Terms]
+	manage    cmdlog.Op[manageCommand]
+	setAlerts cmdlog.Op[alertsCommand]
+	start     cmdlog.Op[session]
+	revoke    cmdlog.Op[revokeCommand]
+	report    cmdlog.Op[usageCommand]
+	expire    cmdlog.Op[expireCommand]
 }
 
 // New defines the commands of sponsorship on log.
 func New(log *cmdlog.Log, config Config) *Service {
-	s := &Service{config: config, log: log, bell: worker.NewBell()}
+	s := &Service{config: config, log: log, wake: worker.NewSignal()}
 	s.add = cmdlog.Define(log, "sponsor.add/1", s.applyAdd)
 	s.manage = cmdlog.Define(log, "sponsor.manage/1", applyManage)
-	s.watch = cmdlog.Define(log, "sponsor.watch/1", s.applyWatch)
+	s.setAlerts = cmdlog.Define(log, "sponsor.watch/1", s.applyAlerts)
 	s.start = cmdlog.Define(log, "sponsor.start/1", s.applyStart)
 	s.revoke = cmdlog.Define(log, "sponsor.revoke/1", s.applyRevoke)
 	s.report = cmdlog.Define(log, "sponsor.usage/1", s.applyUsage)
 	s.expire = cmdlog.Define(log, "sponsor.expire/1", s.applyExpiry)
-	config.Shares.OnChange(s.bell.Ring)
+	config.Shards.OnChange(s.wake.Notify)
 	return s
 }
 
 // Run ends sessions and campaigns on time, until ctx ends.
 func (s *Service) Run(ctx context.Context) error {
-	worker.Work(ctx, s.config.Log, "ending sponsored sessions", s.bell, s.fireTimers)
+	worker.Loop(ctx, s.config.Log, "ending sponsored sessions", s.wake, s.fireTimers)
 	return nil
 }
 
@@ -91,16 +91,17 @@ func timerKey(at ident.Millis, line ident.Number, key []byte) []byte {
 
 func (s *Service) setTimer(tx *store.Tx, key []byte) {
 	timers.Put(tx, key, nil)
-	tx.OnCommit(s.bell.Ring)
+	tx.OnCommit(s.wake.Notify)
 }
 
-type expiring struct {
+type expireCommand struct {
 	Timers [][]byte     `json:"timers"`
 	At     ident.Millis `json:"at"`
 }
 
 func (s *Service) fireTimers(context.Context) (time.Duration, error) {
-	due, wait := expiring{At: ident.Now()}, worker.Never
+	due := expireCommand{At: ident.Now()}
+	wait := worker.Never
 	err := s.log.DB().View(func(tx *store.Tx) error {
 		for key := range timers.From(tx, nil) {
 			if at := ident.Millis(binary.BigEndian.Uint64(key)); at > due.At || len(due.Timers) == 500 {
@@ -108,7 +109,8 @@ func (s *Service) fireTimers(context.Context) (time.Duration, error) {
 				break
 			}
 			// A timer of another node is looked at again, in case that node dies.
-			if wait = time.Second; s.config.Shares.HasLine(ident.NumberIn(key[8:])) {
+			wait = time.Second
+			if s.config.Shards.HasLine(ident.NumberIn(key[8:])) {
 				due.Timers = append(due.Timers, slices.Clone(key))
 			}
 		}
@@ -120,7 +122,7 @@ func (s *Service) fireTimers(context.Context) (time.Duration, error) {
 	return 0, s.expire(due)
 }
 
-func (s *Service) applyExpiry(tx *store.Tx, c expiring) error {
+func (s *Service) applyExpiry(tx *store.Tx, c expireCommand) error {
 	for _, timer := range c.Timers {
 		if _, set := timers.Get(tx, timer); !set {
 			continue
@@ -133,7 +135,7 @@ func (s *Service) applyExpiry(tx *store.Tx, c expiring) error {
 		} else if sess, _ := sessions.Get(tx, key); sess.Reason == "" {
 			s.end(tx, &sess, timedOut, sess.End, c.At)
 		} else {
-			forget(tx, &sess)
+			deleteSession(tx, &sess)
 		}
 	}
 	return nil
@@ -143,11 +145,12 @@ func (s *Service) applyExpiry(tx *store.Tx, c expiring) error {
 func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 	for _, key := range byLine.Keys(tx, line.Key()) {
 		sess, _ := sessions.Get(tx, key[8:])
-		if sess.nameless = true; sess.Reason == "" {
+		sess.omitNumber = true
+		if sess.Reason == "" {
 			s.end(tx, &sess, erased, now, now)
 		} else {
-			s.retell(tx, &sess, now)
+			s.requeueFinalMessages(tx, &sess, now)
 		}
-		forget(tx, &sess)
+		deleteSession(tx, &sess)
 	}
 }

@@ -23,14 +23,14 @@ type usage struct {
 	Deregistered bool      `json:"deregistered,omitzero"`
 }
 
-type reporting struct {
+type usageCommand struct {
 	Usages []usage      `json:"usages"`
 	At     ident.Millis `json:"at"`
 }
 
 var usageColumns = []sheet.Column{{Names: []string{"sessionId"}}, {Names: []string{"totalBytes"}}, {Names: []string{"deregistered"}}}
 
-func (s *Service) takeUsage(c *camara.Call) error {
+func (s *Service) postUsage(c *camara.Call) error {
 	body, err := c.Bulk()
 	if err == nil {
 		err = s.log.Sync(c.Request().Context())
@@ -40,7 +40,7 @@ func (s *Service) takeUsage(c *camara.Call) error {
 	}
 	var outcome sheet.Outcome
 	rows := sheet.Flatten(sheet.JSONRecords(bytes.NewReader(body)), usageColumns)
-	write := func(usages []usage) error { return s.report(reporting{usages, ident.Now()}) }
+	write := func(usages []usage) error { return s.report(usageCommand{usages, ident.Now()}) }
 	if outcome.Accepted, err = sheet.Load(rows, s.parseUsage, write, outcome.Reject); err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (s *Service) parseUsage(cells [][]byte) (u usage, err error) {
 }
 
 // applyUsage ignores a session that has ended: what it had left may be reserved by another by now.
-func (s *Service) applyUsage(tx *store.Tx, r reporting) error {
+func (s *Service) applyUsage(tx *store.Tx, r usageCommand) error {
 	for _, u := range r.Usages {
 		sess, ok := sessions.Get(tx, u.ID[:])
 		if !ok || sess.Reason != "" {
@@ -75,7 +75,8 @@ func (s *Service) applyUsage(tx *store.Tx, r reporting) error {
 			sess.Consumed += more
 			sessions.Put(tx, sess.ID[:], sess)
 			c, _ := campaigns.Get(tx, sess.Campaign.key())
-			c.Consumed, c.Reserved = c.Consumed+more, c.Reserved-more
+			c.Consumed += more
+			c.Reserved -= more
 			s.saveCampaign(tx, &c, r.At)
 		}
 		if sess.Consumed == sess.Volume {

@@ -18,12 +18,12 @@ import (
 	"swapd/internal/storage/store"
 )
 
-const contactFile = "admin.json"
+const credentialsFile = "admin.json"
 
 // ErrToken is returned when the server refuses the token.
 var ErrToken = errors.New("the admin token is wrong")
 
-// Client calls a node's admin API. A running node leaves one in its data folder, as JSON.
+// Client calls a node's admin API. A running node writes one to its data folder, as the credentials file.
 type Client struct {
 	URL   string `json:"url"`
 	Token string `json:"token"`
@@ -31,9 +31,9 @@ type Client struct {
 	API string `json:"api,omitzero"`
 }
 
-// Leave writes the client into a data folder, and returns a function that removes it.
-func (c Client) Leave(dir string) (remove func(), err error) {
-	path := filepath.Join(dir, contactFile)
+// WriteCredentials writes the credentials file into a data folder, and returns a function that removes it.
+func (c Client) WriteCredentials(dir string) (remove func(), err error) {
+	path := filepath.Join(dir, credentialsFile)
 	data, err := json.Marshal(c)
 	if err == nil {
 		err = store.WriteFile(path, data)
@@ -41,9 +41,9 @@ func (c Client) Leave(dir string) (remove func(), err error) {
 	return func() { _ = os.Remove(path) }, err
 }
 
-// Find reads the client that a node has left in a data folder. That node may have crashed since.
-func Find(dir string) (c Client, err error) {
-	data, err := os.ReadFile(filepath.Join(dir, contactFile))
+// ReadCredentials reads a data folder's credentials file. The node that wrote it may have crashed since.
+func ReadCredentials(dir string) (c Client, err error) {
+	data, err := os.ReadFile(filepath.Join(dir, credentialsFile))
 	if err == nil {
 		err = json.Unmarshal(data, &c)
 	}

@@ -14,6 +14,7 @@ import (
 	"swapd/internal/neighbours/kyc"
 	"swapd/internal/neighbours/sponsor"
 	"swapd/internal/operate/audit"
+	"swapd/internal/operate/inspect"
 )
 
 // Operation is a POST under /admin/v1/, with the types of its JSON request and response. The server and
@@ -22,8 +23,8 @@ type Operation[Request, Response any] string
 
 // The operations.
 const (
-	GetStatus      = Operation[None, Status]("status")
-	GetLine        = Operation[ForLine, Line]("line")
+	GetStatus      = Operation[None, inspect.Status]("status")
+	GetLine        = Operation[ForLine, inspect.Line]("line")
 	EraseLine      = Operation[ForLine, None]("erase")
 	ListRejects    = Operation[None, []ingest.Reject]("rejects")
 	AcceptGaps     = Operation[None, []ingest.Gap]("accept-gap")
@@ -81,12 +82,12 @@ type TokenRequest struct {
 }
 
 func (s *Service) operations(mux *http.ServeMux) {
-	GetStatus.Serve(mux, func(context.Context, None) (Status, error) { return s.Status() })
-	GetLine.Serve(mux, func(ctx context.Context, r ForLine) (Line, error) {
+	GetStatus.Serve(mux, func(context.Context, None) (inspect.Status, error) { return s.Status.Read() })
+	GetLine.Serve(mux, func(ctx context.Context, r ForLine) (inspect.Line, error) {
 		if r.Number == 0 {
-			return Line{}, errNoNumber
+			return inspect.Line{}, errNoNumber
 		}
-		return s.Line(ctx, r.Number)
+		return s.Lines.Read(ctx, r.Number)
 	})
 	EraseLine.Serve(mux, func(_ context.Context, r ForLine) (None, error) {
 		if r.Number == 0 {

@@ -16,6 +16,7 @@ import (
 
 	"swapd/internal/auth"
 	"swapd/internal/camara"
+	"swapd/internal/camara/httpjson"
 	"swapd/internal/ident"
 	"swapd/internal/neighbours/consent"
 	"swapd/internal/neighbours/kyc"
@@ -54,11 +55,11 @@ func (s *Service) Handler(access Access, more func(*http.ServeMux)) http.Handler
 	mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 	mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		respond(w, http.StatusNotFound, camara.NotFound("there is no such operation; each takes POST"))
+		httpjson.Write(w, http.StatusNotFound, camara.NotFound("there is no such operation; each takes POST"))
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !bears(r, access.Token) && (r.URL.Path != backupPath || !bears(r, access.PeerToken)) {
-			respond(w, http.StatusUnauthorized, camara.Fail(http.StatusUnauthorized, "UNAUTHENTICATED", "the admin token is missing or wrong"))
+		if !hasBearerToken(r, access.Token) && (r.URL.Path != backupPath || !hasBearerToken(r, access.PeerToken)) {
+			httpjson.Write(w, http.StatusUnauthorized, camara.Fail(http.StatusUnauthorized, "UNAUTHENTICATED", "the admin token is missing or wrong"))
 			return
 		}
 		r.Body = http.MaxBytesReader(w, r.Body, maxRequest)
@@ -66,8 +67,9 @@ func (s *Service) Handler(access Access, more func(*http.ServeMux)) http.Handler
 	})
 }
 
-func bears(r *http.Request, token string) bool {
-	got, want := sha256.Sum256([]byte(r.Header.Get("Authorization"))), sha256.Sum256([]byte("Bearer "+token))
+func hasBearerToken(r *http.Request, token string) bool {
+	got := sha256.Sum256([]byte(r.Header.Get("Authorization")))
+	want := sha256.Sum256([]byte("Bearer " + token))
 	return token != "" && subtle.ConstantTimeCompare(got[:], want[:]) == 1
 }
 
@@ -86,7 +88,7 @@ func (o Operation[Request, Response]) Serve(mux *http.ServeMux, handle func(cont
 		if response, err := handle(r.Context(), request); err != nil {
 			fail(w, err)
 		} else {
-			respond(w, http.StatusOK, response)
+			httpjson.Write(w, http.StatusOK, response)
 		}
 	})
 }
@@ -124,16 +126,5 @@ func fail(w http.ResponseWriter, err error) {
 	case !cmdlog.Failed(err):
 		e = camara.Fail(http.StatusConflict, "CONFLICT", err.Error())
 	}
-	respond(w, e.Status, e)
-}
-
-func respond[B any](w http.ResponseWriter, status int, body B) {
-	data, err := camara.Encode(body)
-	if err != nil {
-		http.Error(w, err.Error(), http.StatusInternalServerError)
-		return
-	}
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_, _ = w.Write(data)
+	httpjson.Write(w, e.Status, e)
 }

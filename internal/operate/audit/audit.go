@@ -27,8 +27,8 @@ import (
 const (
 	// maxWaiting is some seconds of requests at full speed.
 	maxWaiting = 200_000
-	// gather lets entries collect, so that a busy server does not sync the file for each.
-	gather = 100 * time.Millisecond
+	// flushInterval lets entries collect, so that a busy server does not sync the file for each.
+	flushInterval = 100 * time.Millisecond
 )
 
 // Entry is one request.
@@ -51,17 +51,17 @@ type Entry struct {
 type Log struct {
 	path string
 	key  seal.Key
-	bell worker.Bell
+	wake worker.Signal
 
-	mu      sync.Mutex
-	waiting []Entry
-	untold  uint64 // Dropped, and not yet said so in the file.
-	dropped atomic.Uint64
+	mu         sync.Mutex
+	waiting    []Entry
+	unreported uint64 // Dropped, and not yet said so in the file.
+	dropped    atomic.Uint64
 }
 
 // Open checks that the file can be written.
 func Open(path string, key seal.Key) (*Log, error) {
-	l := &Log{path: path, key: key.Derive("audit"), bell: worker.NewBell()}
+	l := &Log{path: path, key: key.Derive("audit"), wake: worker.NewSignal()}
 	if path == "" {
 		return l, nil
 	}
@@ -90,18 +90,18 @@ func (l *Log) Record(e Entry) {
 	if len(l.waiting) < maxWaiting {
 		l.waiting = append(l.waiting, e)
 	} else {
-		l.untold++
+		l.unreported++
 		l.dropped.Add(1)
 	}
 	l.mu.Unlock()
-	l.bell.Ring()
+	l.wake.Notify()
 }
 
 // Run writes entries until ctx ends, and then those that are left.
 func (l *Log) Run(ctx context.Context, log *slog.Logger) error {
-	worker.Work(ctx, log, "writing the audit log", l.bell, func(ctx context.Context) (time.Duration, error) {
+	worker.Loop(ctx, log, "writing the audit log", l.wake, func(ctx context.Context) (time.Duration, error) {
 		err := l.flush(log)
-		worker.Sleep(ctx, gather)
+		worker.Sleep(ctx, flushInterval)
 		return worker.Never, err
 	})
 	if err := l.flush(log); err != nil {
@@ -112,12 +112,13 @@ func (l *Log) Run(ctx context.Context, log *slog.Logger) error {
 
 func (l *Log) flush(log *slog.Logger) error {
 	l.mu.Lock()
-	entries, untold := slices.Clip(l.waiting), l.untold
+	entries := slices.Clip(l.waiting)
+	unreported := l.unreported
 	l.mu.Unlock()
 	written := len(entries)
-	if untold > 0 {
-		log.Error("the audit log could not keep up", "dropped", untold)
-		entries = append(entries, Entry{Time: ident.Now(), Operation: "audit.dropped", Dropped: untold})
+	if unreported > 0 {
+		log.Error("the audit log could not keep up", "dropped", unreported)
+		entries = append(entries, Entry{Time: ident.Now(), Operation: "audit.dropped", Dropped: unreported})
 	}
 	if len(entries) == 0 {
 		return nil
@@ -138,7 +139,8 @@ func (l *Log) flush(log *slog.Logger) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.waiting, l.untold = append([]Entry(nil), l.waiting[written:]...), l.untold-untold
+	l.waiting = append([]Entry(nil), l.waiting[written:]...)
+	l.unreported -= unreported
 	return nil
 }
 

@@ -36,7 +36,7 @@ type recentSwap struct {
 // Run samples the node's counters until ctx ends.
 func (c *Console) Run(ctx context.Context) error {
 	for a := c.activity; ; {
-		if s, err := c.service.Status(); err == nil {
+		if s, err := c.config.Status(); err == nil {
 			a.mu.Lock()
 			a.samples = append(a.samples[max(0, len(a.samples)-keptSamples+1):], [...]uint64{s.Accepted, s.DeviceSwaps + s.SIMSwaps, s.Delivered})
 			a.mu.Unlock()
@@ -67,7 +67,8 @@ func (a *activity) view() (charts []chart, swaps []recentSwap) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for series, name := range chartNames {
-		c, rates := chart{Name: name}, make([]float64, keptSamples-1)
+		c := chart{Name: name}
+		rates := make([]float64, keptSamples-1)
 		for i := 1; i < len(a.samples); i++ {
 			c.Total = a.samples[i][series]
 			c.Rate = float64(c.Total-a.samples[i-1][series]) / sampleEvery.Seconds()
@@ -78,7 +79,8 @@ func (a *activity) view() (charts []chart, swaps []recentSwap) {
 		for i, rate := range rates {
 			fmt.Fprintf(&points, "%.1f,%.1f ", float64(i)*120/float64(len(rates)-1), 39-36*rate/max(c.Peak, 1))
 		}
-		c.Line, c.Area = points.String(), "0,40 "+points.String()+"120,40"
+		c.Line = points.String()
+		c.Area = "0,40 " + points.String() + "120,40"
 		charts = append(charts, c)
 	}
 	swaps = slices.Clone(a.swaps)

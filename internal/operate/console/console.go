@@ -12,7 +12,11 @@ import (
 	"io/fs"
 	"net/http"
 
-	"swapd/internal/operate/admin"
+	"swapd/delivery"
+	"swapd/detector"
+	"swapd/ingest"
+	"swapd/internal/ident"
+	"swapd/internal/operate/inspect"
 	"swapd/internal/storage/seal"
 )
 
@@ -28,22 +32,38 @@ const (
 //go:embed assets pages
 var files embed.FS
 
+// Config is what the console shows and acts on.
+type Config struct {
+	// AdminToken is the secret from which sign-in links and sessions derive.
+	AdminToken string
+	// CountryCode lets operators look a line up by its national number.
+	CountryCode string
+
+	Status  func() (inspect.Status, error)
+	Line    func(context.Context, ident.Number) (inspect.Line, error)
+	Rejects func() ([]ingest.Reject, error)
+	Counts  func() ingest.Counts
+	Outbox  *delivery.Outbox
+	// OnSwap registers a listener for swaps.
+	OnSwap func(func([]detector.Swap))
+}
+
 // Console serves the pages.
 type Console struct {
 	// SwapPhone is set in the demo, and puts a button on the overview.
 	SwapPhone func(context.Context) error
 
-	service  *admin.Service
+	config   Config
 	key      seal.Key
 	pages    *template.Template
 	activity *activity
 }
 
 // New returns the console of a node. Call it before the node runs.
-func New(service *admin.Service, adminToken string) *Console {
-	c := &Console{service: service, key: seal.FromSecret(adminToken).Derive("console"), activity: &activity{}}
+func New(config Config) *Console {
+	c := &Console{config: config, key: seal.FromSecret(config.AdminToken).Derive("console"), activity: &activity{}}
 	c.pages = template.Must(template.New("").Funcs(formats).ParseFS(files, "pages/*.html"))
-	service.Lines.OnSwap(c.activity.swapped)
+	config.OnSwap(c.activity.swapped)
 	return c
 }
 

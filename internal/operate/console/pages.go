@@ -10,11 +10,11 @@ import (
 	"swapd/delivery"
 	"swapd/ingest"
 	"swapd/internal/ident"
-	"swapd/internal/operate/admin"
+	"swapd/internal/operate/inspect"
 )
 
 type overview struct {
-	admin.Status
+	inspect.Status
 	Charts []chart
 	Swaps  []recentSwap
 	IsDemo bool
@@ -22,7 +22,7 @@ type overview struct {
 
 func (c *Console) overview(page string) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, _ *http.Request) error {
-		status, err := c.service.Status()
+		status, err := c.config.Status()
 		if err != nil {
 			return err
 		}
@@ -33,7 +33,7 @@ func (c *Console) overview(page string) func(http.ResponseWriter, *http.Request)
 
 type lineView struct {
 	Asked, Problem string
-	Line           *admin.Line
+	Line           *inspect.Line
 }
 
 func (c *Console) line(w http.ResponseWriter, r *http.Request) error {
@@ -41,12 +41,12 @@ func (c *Console) line(w http.ResponseWriter, r *http.Request) error {
 	if view.Asked == "" {
 		return render(c, w, http.StatusOK, "line", view)
 	}
-	number, err := ident.ParseNumber([]byte(view.Asked), c.service.Intake.Dialect.CountryCode)
+	number, err := ident.ParseNumber([]byte(view.Asked), c.config.CountryCode)
 	if err != nil {
 		view.Problem = "Write the number in international form, such as +447700900123."
 		return render(c, w, http.StatusBadRequest, "line", view)
 	}
-	line, err := c.service.Line(r.Context(), number)
+	line, err := c.config.Line(r.Context(), number)
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func (c *Console) line(w http.ResponseWriter, r *http.Request) error {
 }
 
 type subscriptionsView struct {
-	admin.Status
+	inspect.Status
 	Subscription, Replayed string
 	ByState                map[string][]delivery.Delivery
 }
@@ -66,10 +66,10 @@ func (c *Console) subscriptions(w http.ResponseWriter, r *http.Request) (err err
 	if count, err := strconv.Atoi(r.FormValue("replayed")); err == nil {
 		view.Replayed = strconv.Itoa(count)
 	}
-	if view.Status, err = c.service.Status(); err != nil {
+	if view.Status, err = c.config.Status(); err != nil {
 		return err
 	}
-	all, err := c.service.Outbox.Deliveries(delivery.Filter{Subscription: view.Subscription}, false, shownDeliveries)
+	all, err := c.config.Outbox.Deliveries(delivery.Filter{Subscription: view.Subscription}, false, shownDeliveries)
 	if err != nil {
 		return err
 	}
@@ -85,7 +85,7 @@ func (c *Console) replay(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	filter := delivery.Filter{IDs: r.PostForm["event"], Subscription: r.PostForm.Get("id")}
-	count, err := c.service.Outbox.Replay(filter)
+	count, err := c.config.Outbox.Replay(filter)
 	if err == nil {
 		query := url.Values{"id": {filter.Subscription}, "replayed": {strconv.Itoa(count)}}
 		http.Redirect(w, r, Path+"subscriptions?"+query.Encode(), http.StatusSeeOther)
@@ -94,14 +94,14 @@ func (c *Console) replay(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (c *Console) rejects(w http.ResponseWriter, _ *http.Request) error {
-	latest, err := ingest.Rejects(c.service.Log.DB())
+	latest, err := c.config.Rejects()
 	if err != nil {
 		return err
 	}
 	return render(c, w, http.StatusOK, "rejects", struct {
 		ByCause map[ingest.Cause]uint64
 		Latest  []ingest.Reject
-	}{c.service.Intake.Tally.Counts().Rejected, latest[:min(len(latest), shownRejects)]})
+	}{c.config.Counts().Rejected, latest[:min(len(latest), shownRejects)]})
 }
 
 func (c *Console) swap(w http.ResponseWriter, r *http.Request) error {

@@ -15,8 +15,9 @@ const (
 	sessionLifetime = 12 * time.Hour
 )
 
-// pass is a time and its signature. Links and cookies carry one, so the admin token never reaches a browser.
-func (c *Console) pass(use string, until int64) string {
+// signedExpiry returns an expiry time and its signature. Links and cookies carry one, so the admin token never
+// reaches a browser.
+func (c *Console) signedExpiry(use string, until int64) string {
 	signature := c.key.Derive(use + " " + strconv.FormatInt(until, 10))
 	return strconv.FormatInt(until, 10) + "." + base64.RawURLEncoding.EncodeToString(signature[:18])
 }
@@ -24,12 +25,12 @@ func (c *Console) pass(use string, until int64) string {
 func (c *Console) valid(use, pass string) bool {
 	text, _, _ := strings.Cut(pass, ".")
 	until, _ := strconv.ParseInt(text, 10, 64)
-	return until > time.Now().Unix() && subtle.ConstantTimeCompare([]byte(pass), []byte(c.pass(use, until))) == 1
+	return until > time.Now().Unix() && subtle.ConstantTimeCompare([]byte(pass), []byte(c.signedExpiry(use, until))) == 1
 }
 
 // Link returns the path and query of a link that signs in.
 func (c *Console) Link() string {
-	return Path + "sign-in?pass=" + c.pass("link", time.Now().Add(linkLifetime).Unix())
+	return Path + "sign-in?pass=" + c.signedExpiry("link", time.Now().Add(linkLifetime).Unix())
 }
 
 // cookieName differs between nodes, since browsers share cookies between the ports of a host.
@@ -44,7 +45,7 @@ func (c *Console) signIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	http.SetCookie(w, &http.Cookie{
-		Name: c.cookieName(), Value: c.pass("session", time.Now().Add(sessionLifetime).Unix()),
+		Name: c.cookieName(), Value: c.signedExpiry("session", time.Now().Add(sessionLifetime).Unix()),
 		Path: Path, HttpOnly: true, Secure: r.TLS != nil, SameSite: http.SameSiteLaxMode,
 	})
 	http.Redirect(w, r, Path, http.StatusSeeOther)

@@ -1,8 +1,8 @@
 // Package erasure removes a line and everything about it, on every node.
 //
-// Applying the command removes what the command log put there. The line itself is outside that log, so
-// each node notes the erasure and carries it out until its feed has passed the moment of asking: a node
-// that is behind would otherwise bring the line back.
+// Applying the erase command removes what the command log has stored about the line. The line's history is not in
+// that log, so each node erases it separately, and again once its feed's watermark has passed the time of the
+// request. Otherwise a node that is behind would bring the line back.
 package erasure
 
 import (
@@ -27,28 +27,28 @@ type request struct {
 
 func (r request) key() []byte { return append(r.Line.Key(), store.Uint(uint64(r.At))...) }
 
-// Holder removes what one package holds about a line, as a part of applying the command.
-type Holder func(tx *store.Tx, line ident.Number, now ident.Millis)
+// Hook removes what one package holds about a line, as a part of applying the command.
+type Hook func(tx *store.Tx, line ident.Number, now ident.Millis)
 
 // Eraser erases lines.
 type Eraser struct {
-	db          *store.DB
-	lines       *detector.Detector
-	readThrough func() time.Time
-	erase       cmdlog.Op[request]
-	bell        worker.Bell
-	done        map[request]bool // Carried out once, and waiting for the feed.
+	db        *store.DB
+	lines     *detector.Detector
+	watermark func() time.Time
+	erase     cmdlog.Op[request]
+	wake      worker.Signal
+	done      map[request]bool // Carried out once, and waiting for the feed.
 }
 
 // New defines the command on log. The holders are called in order.
-func New(log *cmdlog.Log, lines *detector.Detector, readThrough func() time.Time, holders ...Holder) *Eraser {
-	e := &Eraser{db: log.DB(), lines: lines, readThrough: readThrough, bell: worker.NewBell(), done: map[request]bool{}}
+func New(log *cmdlog.Log, lines *detector.Detector, watermark func() time.Time, hooks ...Hook) *Eraser {
+	e := &Eraser{db: log.DB(), lines: lines, watermark: watermark, wake: worker.NewSignal(), done: map[request]bool{}}
 	e.erase = cmdlog.Define(log, "line.erase/1", func(tx *store.Tx, r request) error {
-		for _, holder := range holders {
-			holder(tx, r.Line, r.At)
+		for _, hook := range hooks {
+			hook(tx, r.Line, r.At)
 		}
 		unfinished.Put(tx, r.key(), r)
-		tx.OnCommit(e.bell.Ring)
+		tx.OnCommit(e.wake.Notify)
 		return nil
 	})
 	return e
@@ -62,7 +62,8 @@ func (e *Eraser) Erase(line ident.Number) error {
 		return err
 	}
 	// A record may be dated a little ahead of its arrival, and must go too.
-	if r.UpTo = r.At; len(steps) > 0 {
+	r.UpTo = r.At
+	if len(steps) > 0 {
 		r.UpTo = max(r.At, steps[len(steps)-1].At)
 	}
 	if err := e.erase(r); err != nil {
@@ -73,12 +74,12 @@ func (e *Eraser) Erase(line ident.Number) error {
 
 // Run finishes erasures until ctx ends.
 func (e *Eraser) Run(ctx context.Context, log *slog.Logger) error {
-	worker.Work(ctx, log, "erasing lines", e.bell, e.finish)
+	worker.Loop(ctx, log, "erasing lines", e.wake, e.finish)
 	return nil
 }
 
 func (e *Eraser) finish(context.Context) (time.Duration, error) {
-	readThrough := ident.At(e.readThrough())
+	watermark := ident.At(e.watermark())
 	var requests []request
 	err := e.db.View(func(tx *store.Tx) error {
 		for _, r := range unfinished.Prefixed(tx, nil) {
@@ -90,16 +91,20 @@ func (e *Eraser) finish(context.Context) (time.Duration, error) {
 		return worker.Never, err
 	}
 	for _, r := range requests {
-		passed := readThrough >= r.At
+		passed := watermark >= r.At
 		if e.done[r] && !passed {
 			continue
 		}
 		if err := e.lines.Erase(r.Line, r.UpTo); err != nil {
 			return 0, err
 		}
-		if e.done[r] = true; passed {
+		e.done[r] = true
+		if passed {
 			delete(e.done, r)
-			if err := e.db.Update(func(tx *store.Tx) error { unfinished.Delete(tx, r.key()); return nil }); err != nil {
+			if err := e.db.Update(func(tx *store.Tx) error {
+				unfinished.Delete(tx, r.key())
+				return nil
+			}); err != nil {
 				return 0, err
 			}
 		}

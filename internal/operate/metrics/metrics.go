@@ -11,12 +11,20 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"swapd/internal/operate/admin"
+	"swapd/ingest"
+	"swapd/internal/operate/inspect"
 )
+
+// Config says where the figures come from.
+type Config struct {
+	Status       func() (inspect.Status, error)
+	Counts       func() ingest.Counts
+	AuditDropped func() uint64
+}
 
 // Metrics collects a node's figures.
 type Metrics struct {
-	service  *admin.Service
+	config   Config
 	requests *prometheus.HistogramVec
 	byLabels sync.Map // Of requestLabels to prometheus.Observer; the vector's own look-up allocates.
 }
@@ -26,9 +34,9 @@ type requestLabels struct {
 	status int
 }
 
-// New returns the metrics of a service, which may be filled in later.
-func New(service *admin.Service) *Metrics {
-	return &Metrics{service: service, requests: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+// New returns the metrics of a node.
+func New(config Config) *Metrics {
+	return &Metrics{config: config, requests: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "swapd_api_request_duration_seconds", Help: "Time to answer a request of the public API.",
 		Buckets: []float64{.0001, .00025, .001, .0025, .01, .025, .1, .25, 1, 5},
 	}, []string{"route", "status"})}
@@ -66,8 +74,9 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 			out <- prometheus.MustNewConstMetric(prometheus.NewDesc("swapd_"+name, help, nil, fixed), kind, value)
 		}
 	}
-	gauge, counter := emitter(prometheus.GaugeValue), emitter(prometheus.CounterValue)
-	s, err := m.service.Status()
+	gauge := emitter(prometheus.GaugeValue)
+	counter := emitter(prometheus.CounterValue)
+	s, err := m.config.Status()
 	if err != nil {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
@@ -89,7 +98,7 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
-	counts := m.service.Intake.Tally.Counts()
+	counts := m.config.Counts()
 	counter("attaches_total", "Attaches stored.", float64(counts.Accepted))
 	counter("attaches_skipped_total", "Records that were well-formed and held no attach.", float64(counts.Skipped))
 	counter("attaches_retimed_total", "Attaches whose time could not be right, and was replaced.", float64(counts.Retimed))
@@ -100,11 +109,11 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	counter("swaps_total", "Swaps detected.", float64(s.SIMSwaps), "kind", "sim")
 
 	gauge("subscriptions", "Active subscriptions.", float64(s.Subscriptions))
-	gauge("shares", "Shares of the delivery work that this node holds, of 64.", float64(s.Shares))
+	gauge("shares", "Shares of the delivery work that this node holds, of 64.", float64(s.Shards))
 	gauge("outbox_pending", "Events waiting for delivery.", float64(s.Pending))
 	gauge("outbox_oldest_seconds", "Age of the oldest waiting event.", float64(s.OldestPending))
 	gauge("outbox_dead_letters", "Events that were given up.", float64(s.Dead))
 	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Delivered), "result", "success")
 	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Failed), "result", "failure")
-	counter("audit_dropped_total", "Audit entries that could not be written.", float64(m.service.Audit.Dropped()))
+	counter("audit_dropped_total", "Audit entries that could not be written.", float64(m.config.AuditDropped()))
 }

@@ -20,8 +20,8 @@ const (
 	MonthFirst Order = "mdy"
 )
 
-// Reading settles what a spelling leaves open.
-type Reading struct {
+// Parser holds the settings that decide what an ambiguous spelling means.
+type Parser struct {
 	Zone  *time.Location // For times without one. Nil refuses them.
 	Order Order
 }
@@ -44,29 +44,29 @@ var (
 	fieldPattern   = regexp.MustCompile(`^(\d{1,4}|[A-Z]{3,9})(?:ST|ND|RD|TH)?([-/. ]) ?(\d{1,2}|[A-Z]{3,9})(?:ST|ND|RD|TH)?[-/.,]? ?(\d{1,4})\.?$`)
 )
 
-// Time reads a moment. A date alone is its first moment in the reading's zone.
-func (r Reading) Time(text string) (time.Time, error) {
+// Time reads a moment. A date alone is its first moment in the parser's zone.
+func (r Parser) Time(text string) (time.Time, error) {
 	if t, err := time.Parse(time.RFC3339, text); err == nil {
 		return t, nil
 	}
 	if m := unixPattern.FindStringSubmatch(text); m != nil && !compactPattern.MatchString(text) {
 		return unix(m[1], m[2])
 	}
-	wall, zone, err := r.wall(text)
+	wall, zone, err := r.wallClock(text)
 	if err != nil {
 		return time.Time{}, err
 	}
-	return r.locate(wall, zone)
+	return r.inZone(wall, zone)
 }
 
 // Date reads a calendar day, as midnight UTC. A time of day after it is ignored.
-func (r Reading) Date(text string) (time.Time, error) {
-	wall, _, err := r.wall(text)
+func (r Parser) Date(text string) (time.Time, error) {
+	wall, _, err := r.wallClock(text)
 	return wall.Truncate(24 * time.Hour), err
 }
 
-// bySize tells seconds, milliseconds, microseconds and nanoseconds apart by their size.
-func bySize(count int64) time.Time {
+// fromEpochCount tells seconds, milliseconds, microseconds and nanoseconds apart by their size.
+func fromEpochCount(count int64) time.Time {
 	switch {
 	case count < 1e11:
 		return time.Unix(count, 0)
@@ -86,25 +86,28 @@ func unix(whole, fraction string) (time.Time, error) {
 	if count < 1e11 {
 		return time.Unix(count, int64(nanos(fraction))), nil
 	}
-	return bySize(count), nil
+	return fromEpochCount(count), nil
 }
 
-// wall reads what a clock on the wall showed, as if in UTC, and returns the zone as written.
-func (r Reading) wall(text string) (wall time.Time, zone string, err error) {
+// wallClock reads what a clock on the wall showed, as if in UTC, and returns the zone as written.
+func (r Parser) wallClock(text string) (wallClock time.Time, zone string, err error) {
 	text = weekdayPattern.ReplaceAllString(strings.ToUpper(strings.Join(strings.Fields(text), " ")), "")
 	if m := compactPattern.FindStringSubmatch(text); m != nil {
-		if text = m[1] + "-" + m[2] + "-" + m[3]; m[4] != "" {
+		text = m[1] + "-" + m[2] + "-" + m[3]
+		if m[4] != "" {
 			text += " " + m[4] + ":" + m[5] + ":" + cmp.Or(m[6], "00") + "." + cmp.Or(strings.TrimPrefix(m[7], "."), "0") + m[8]
 		}
 	}
 	m := clockPattern.FindStringSubmatch(text)
 	if m == nil {
-		wall, err = r.day(text)
-		return wall, "", err
+		wallClock, err = r.day(text)
+		return wallClock, "", err
 	}
-	hour, minute, second := number(m[2]), number(m[3]), number(m[4])
+	hour := number(m[2])
+	minute := number(m[3])
+	second := number(m[4])
 	if hour > 23 || minute > 59 || second > 60 || m[6] != "" && (hour < 1 || hour > 12) {
-		return wall, "", errSpelling
+		return wallClock, "", errSpelling
 	}
 	if m[6] != "" {
 		hour %= 12
@@ -112,16 +115,18 @@ func (r Reading) wall(text string) (wall time.Time, zone string, err error) {
 	if m[6] == "P" {
 		hour += 12
 	}
-	wall, err = r.day(m[1])
-	return wall.Add(time.Duration((hour*60+minute)*60+second)*time.Second + time.Duration(nanos(m[5]))), m[7], err
+	wallClock, err = r.day(m[1])
+	return wallClock.Add(time.Duration((hour*60+minute)*60+second)*time.Second + time.Duration(nanos(m[5]))), m[7], err
 }
 
-func (r Reading) day(text string) (time.Time, error) {
+func (r Parser) day(text string) (time.Time, error) {
 	m := fieldPattern.FindStringSubmatch(text)
 	if m == nil {
 		return time.Time{}, errSpelling
 	}
-	day, month, year := m[1], m[3], m[4]
+	day := m[1]
+	month := m[3]
+	year := m[4]
 	switch a, b := number(m[1]), number(m[3]); {
 	case a > 0 && len(m[1]) == 4:
 		year, day = m[1], m[4]
@@ -141,7 +146,7 @@ func (r Reading) day(text string) (time.Time, error) {
 	return t, nil
 }
 
-func (r Reading) locate(wall time.Time, zone string) (time.Time, error) {
+func (r Parser) inZone(wall time.Time, zone string) (time.Time, error) {
 	if zone == "Z" || zone == "UTC" || zone == "GMT" {
 		return wall, nil
 	}

@@ -18,7 +18,7 @@ func TestSpellingsOfOneMomentAgree(t *testing.T) {
 		"January 22nd, 2026 at 2:04:05 p.m.", "20260122140405", "20260122140405000", "20260122T130405Z", "2026-01-22 18:34:05 GMT+5:30",
 		"1769087045", "1769087045.0", "1769087045000", "1769087045000000", "1769087045000000000",
 	} {
-		got, err := Reading{Zone: madrid}.Time(text)
+		got, err := Parser{Zone: madrid}.Time(text)
 		require.NoError(t, err, text)
 		require.True(t, got.Equal(want), "%s was read as %v", text, got)
 	}
@@ -30,14 +30,14 @@ func TestWhatIsAmbiguousNamesTheFlagThatSettlesIt(t *testing.T) {
 		"02/01/2026 03:04 UTC": "--date-order", "22/01/26 03:04 UTC": "four digits",
 		"2026-02-30T03:04:05Z": "RFC 3339", "2026-01-02 25:00 UTC": "RFC 3339", "yesterday": "RFC 3339",
 	} {
-		_, err := Reading{}.Time(text)
+		_, err := Parser{}.Time(text)
 		require.ErrorContains(t, err, hint, text)
 	}
-	_, err := Reading{Zone: time.UTC}.Time("Jan 2 2026 03:04:05 CET")
+	_, err := Parser{Zone: time.UTC}.Time("Jan 2 2026 03:04:05 CET")
 	require.ErrorIs(t, err, errZoneName)
 
 	for order, want := range map[Order]time.Month{DayFirst: time.January, MonthFirst: time.February} {
-		got, err := Reading{Order: order}.Date("02/01/2026")
+		got, err := Parser{Order: order}.Date("02/01/2026")
 		require.NoError(t, err)
 		require.Equal(t, want, got.Month())
 	}
@@ -48,11 +48,11 @@ func FuzzTime(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		got, err := Reading{Zone: time.UTC}.Time(text)
+		got, err := Parser{Zone: time.UTC}.Time(text)
 		if err != nil || got.UTC().Year() > 9999 || got.UTC().Year() < 0 {
 			return
 		}
-		again, err := Reading{}.Time(got.UTC().Format(time.RFC3339Nano))
+		again, err := Parser{}.Time(got.UTC().Format(time.RFC3339Nano))
 		require.NoError(t, err)
 		require.True(t, got.Equal(again))
 	})

@@ -65,7 +65,8 @@ func (d *delimited) each(h *header, yield func(*Row, error) bool) {
 		default:
 			d.line += bytes.Count(text, []byte("\n"))
 			_, _ = d.in.Discard(len(text))
-			if row = h.pick(row.Line, cells); row == nil || text[0] == '#' && len(cells) < len(h.titles) { // Or a comment.
+			row = h.mapRow(row.Line, cells)
+			if row == nil || text[0] == '#' && len(cells) < len(h.titles) { // Or a comment.
 				continue
 			}
 			if errors.Is(row.Err, errOtherHeader) {
@@ -144,7 +145,8 @@ func (d *delimited) split(text []byte) ([][]byte, error) {
 				return nil, io.ErrUnexpectedEOF
 			}
 			var after []byte
-			if after, text, more = bytes.Cut(inner[end+1:], []byte{d.separator}); len(bytes.TrimSpace(after)) > 0 {
+			after, text, more = bytes.Cut(inner[end+1:], []byte{d.separator})
+			if len(bytes.TrimSpace(after)) > 0 {
 				return nil, errQuote
 			}
 			cell = bytes.ReplaceAll(inner[1:end], []byte(`""`), []byte(`"`))

@@ -23,7 +23,8 @@ const byteOrderMark = "\ufeff"
 func decoded(in *bufio.Reader, name string) (*bufio.Reader, error) {
 	found := detect(sample(in))
 	if found == nil && name != "" && !startsWith(in, byteOrderMark) {
-		if found, _ = htmlindex.Get(name); found == nil {
+		found, _ = htmlindex.Get(name)
+		if found == nil {
 			found, _ = ianaindex.IANA.Encoding(name)
 		}
 		if found == nil {
@@ -86,7 +87,8 @@ func fromLegacy(cell []byte) ([]byte, error) {
 	}
 	run := 0
 	for _, b := range cell {
-		if run++; b < utf8.RuneSelf {
+		run++
+		if b < utf8.RuneSelf {
 			run = 0
 		}
 		if run > 2 {

@@ -107,8 +107,8 @@ var (
 	errOtherHeader = errors.New("a second header has its columns in another order: split the file there")
 )
 
-// pick returns the row of the cells, or nil if they are blank or the header again.
-func (h *header) pick(line int, cells [][]byte) *Row {
+// mapRow returns the row of the cells, or nil if they are blank or the header again.
+func (h *header) mapRow(line int, cells [][]byte) *Row {
 	row := &h.row
 	row.Line, row.Err = line, nil
 	for len(cells) > 0 && len(clean(cells[len(cells)-1])) == 0 {

@@ -89,7 +89,8 @@ func (s *splitter) record(bracketed bool) error {
 				return nil
 			}
 		case inString:
-			inString, escaped = escaped || c != '"', !escaped && c == '\\'
+			inString = escaped || c != '"'
+			escaped = !escaped && c == '\\'
 		case !bracketed && s.inArray && (c == ',' || c == ']'):
 			return s.in.UnreadByte()
 		case c > ' ':

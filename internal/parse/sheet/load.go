@@ -42,7 +42,8 @@ func Flatten(rows iter.Seq2[*Row, error], columns []Column) iter.Seq2[*Row, erro
 				value.GetObject().Visit(func(key []byte, v *fastjson.Value) {
 					column, ok := known[string(key)]
 					if !ok {
-						if column = columnOf(string(key), columns); len(known) < 1000 {
+						column = columnOf(string(key), columns)
+						if len(known) < 1000 {
 							known[string(key)] = column
 						}
 					}

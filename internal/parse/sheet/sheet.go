@@ -99,16 +99,18 @@ var comments = regexp.MustCompile("^((#|//|```).*\n)*")
 // sampleSize is how much of a file's start is looked at to tell its kind and find its header.
 const sampleSize = 64 << 10
 
-func buffered(r io.Reader) *bufio.Reader { return bufio.NewReaderSize(&sticky{r: r}, 2*MaxRow) }
+func buffered(r io.Reader) *bufio.Reader {
+	return bufio.NewReaderSize(&stickyErrorReader{r: r}, 2*MaxRow)
+}
 
-// sticky repeats a reader's error, which bufio reports only once. Otherwise a look ahead could swallow
+// stickyErrorReader repeats a reader's error, which bufio reports only once. Otherwise a look ahead could swallow
 // it, and a file that was cut short would pass for whole.
-type sticky struct {
+type stickyErrorReader struct {
 	r   io.Reader
 	err error
 }
 
-func (s *sticky) Read(p []byte) (n int, _ error) {
+func (s *stickyErrorReader) Read(p []byte) (n int, _ error) {
 	if s.err == nil {
 		n, s.err = s.r.Read(p)
 	}

@@ -31,7 +31,7 @@ func openWorkbook(r io.Reader, options Options) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("a zip archive, but not an xlsx workbook that can be read: %w", err)
 	}
-	w := &workbook{book: book, options: options, left: book.GetSheetList()}
+	w := &workbook{book: book, options: options, sheetsLeft: book.GetSheetList()}
 	if properties, err := book.GetWorkbookProps(); err == nil && properties.Date1904 != nil {
 		w.from1904 = *properties.Date1904
 	}
@@ -47,10 +47,10 @@ func openWorkbook(r io.Reader, options Options) (*File, error) {
 
 // workbook reads every worksheet that has a header, since long exports run over several.
 type workbook struct {
-	book     *excelize.File
-	options  Options
-	from1904 bool
-	left     []string
+	book       *excelize.File
+	options    Options
+	from1904   bool
+	sheetsLeft []string
 
 	rows   *excelize.Rows
 	header *header
@@ -66,11 +66,11 @@ func (w *workbook) close() {
 
 // nextSheet leaves header nil if there is none.
 func (w *workbook) nextSheet() (err error) {
-	for w.header = nil; len(w.left) > 0 && w.header == nil; w.left = w.left[1:] {
+	for w.header = nil; len(w.sheetsLeft) > 0 && w.header == nil; w.sheetsLeft = w.sheetsLeft[1:] {
 		if w.rows != nil {
 			_ = w.rows.Close()
 		}
-		if w.rows, err = w.book.Rows(w.left[0]); err != nil {
+		if w.rows, err = w.book.Rows(w.sheetsLeft[0]); err != nil {
 			return err
 		}
 		for w.line = 0; w.header == nil && w.line < maxTitleRows && w.rows.Next(); {
@@ -83,7 +83,7 @@ func (w *workbook) nextSheet() (err error) {
 			}
 		}
 		if w.header == nil && w.line > 0 && w.options.Warn != nil {
-			w.options.Warn(fmt.Sprintf("worksheet %q has no header and is skipped", w.left[0]))
+			w.options.Warn(fmt.Sprintf("worksheet %q has no header and is skipped", w.sheetsLeft[0]))
 		}
 	}
 	return nil
@@ -108,7 +108,7 @@ func (w *workbook) each(yield func(*Row, error) bool) {
 				return
 			}
 			// Cells cannot slip sideways in a workbook, so a note beside the table does no harm.
-			row := w.header.pick(w.line, cells[:min(len(cells), len(w.header.titles))])
+			row := w.header.mapRow(w.line, cells[:min(len(cells), len(w.header.titles))])
 			if row == nil {
 				continue
 			}
@@ -117,7 +117,7 @@ func (w *workbook) each(yield func(*Row, error) bool) {
 				return
 			}
 			for column, cell := range row.Cells {
-				row.Cells[column] = w.spell(cell, w.options.Columns[column].IsDate)
+				row.Cells[column] = w.formatNumber(cell, w.options.Columns[column].IsDate)
 			}
 			if !yield(row, nil) {
 				return
@@ -130,8 +130,8 @@ func (w *workbook) each(yield func(*Row, error) bool) {
 	}
 }
 
-// spell writes a stored number as a person sees it.
-func (w *workbook) spell(cell []byte, isDate bool) []byte {
+// formatNumber writes a stored number as a person sees it.
+func (w *workbook) formatNumber(cell []byte, isDate bool) []byte {
 	const lastDay = 110000 // In 2201, and far below any Unix time.
 	value, err := strconv.ParseFloat(string(cell), 64)
 	switch {

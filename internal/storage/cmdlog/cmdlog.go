@@ -18,8 +18,8 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// Refusal is a command's own answer that it changes nothing. An apply function returns one before it has
-// written anything. Any other error fails the whole transaction.
+// Refusal is the error of a command that is rejected and changes nothing, such as one over a quota. An apply
+// function must return it before it has written anything. Any other error fails the whole transaction.
 type Refusal string
 
 func (r Refusal) Error() string { return string(r) }
@@ -31,29 +31,29 @@ var (
 	ErrNewer = errors.New("the cluster's log holds a command from a newer swapd: upgrade this node")
 )
 
-// Command is a command as it travels.
+// Command is the encoded form of a command, as it is written to Kafka.
 type Command struct {
 	Name string         `json:"name"`
 	Body jsontext.Value `json:"body"`
 }
 
-// Shared is a log that other nodes append to as well.
-type Shared interface {
+// Replicator carries commands to every node of a cluster, in one order.
+type Replicator interface {
 	// Publish returns once this node has applied the commands, with the result of each.
 	Publish(commands []Command) []error
 	// Sync returns once this node has applied every command that was acknowledged before the call.
 	Sync(ctx context.Context) error
 }
 
-// Log takes commands.
+// Log appends commands and applies them.
 type Log struct {
-	db       *store.DB
-	shared   Shared
-	handlers map[string]func(*store.Tx, jsontext.Value) error
-	queue    groupcommit.Queue[*entry]
+	db         *store.DB
+	replicator Replicator
+	handlers   map[string]func(*store.Tx, jsontext.Value) error
+	queue      groupcommit.Queue[*submission]
 }
 
-type entry struct {
+type submission struct {
 	command Command               // On a shared log.
 	apply   func(*store.Tx) error // On a local one.
 	result  error
@@ -66,18 +66,18 @@ func New(db *store.DB) *Log {
 	return l
 }
 
-// Share sends all commands through shared from now on. Call it before anything runs.
-func (l *Log) Share(shared Shared) { l.shared = shared }
+// Replicate sends all commands through the replicator from now on. Call it before anything runs.
+func (l *Log) Replicate(replicator Replicator) { l.replicator = replicator }
 
 // DB is the file that commands are applied to, for reading.
 func (l *Log) DB() *store.DB { return l.db }
 
 // Sync makes the next read see every command that any node has acknowledged.
 func (l *Log) Sync(ctx context.Context) error {
-	if l.shared == nil {
+	if l.replicator == nil {
 		return nil
 	}
-	return l.shared.Sync(ctx)
+	return l.replicator.Sync(ctx)
 }
 
 // Op appends one kind of command, and returns once it is durable and applied, with what applying returned.
@@ -95,8 +95,8 @@ func Define[C any](l *Log, name string, apply func(*store.Tx, C) error) Op[C] {
 		return apply(tx, command)
 	}
 	return func(command C) error {
-		e := &entry{apply: func(tx *store.Tx) error { return apply(tx, command) }}
-		if l.shared != nil {
+		e := &submission{apply: func(tx *store.Tx) error { return apply(tx, command) }}
+		if l.replicator != nil {
 			body, err := json.Marshal(command, lenient)
 			if err == nil {
 				// A command that cannot be read back would stop every node, for good.
@@ -127,20 +127,21 @@ func Failed(result error) bool {
 	return result != nil && !errors.As(result, &refusal)
 }
 
-func (l *Log) commit(entries []*entry) {
-	if l.shared != nil {
+func (l *Log) commit(entries []*submission) {
+	if l.replicator != nil {
 		commands := make([]Command, len(entries))
 		for i, e := range entries {
 			commands[i] = e.command
 		}
-		for i, result := range l.shared.Publish(commands) {
+		for i, result := range l.replicator.Publish(commands) {
 			entries[i].result = result
 		}
 		return
 	}
 	err := l.db.Update(func(tx *store.Tx) error {
 		for _, e := range entries {
-			if e.result = e.apply(tx); Failed(e.result) {
+			e.result = e.apply(tx)
+			if Failed(e.result) {
 				return e.result
 			}
 		}

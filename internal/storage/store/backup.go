@@ -30,7 +30,10 @@ func (db *DB) Backup(w io.Writer) error {
 	_ = os.Remove(spool.Name())
 	defer func() { _, _ = spool.Close(), os.Remove(spool.Name()) }()
 
-	if err := db.bolt.View(func(tx *bolt.Tx) error { _, err := tx.WriteTo(spool); return err }); err != nil {
+	if err := db.bolt.View(func(tx *bolt.Tx) error {
+		_, err := tx.WriteTo(spool)
+		return err
+	}); err != nil {
 		return err
 	}
 	if _, err := spool.Seek(0, io.SeekStart); err != nil {
@@ -46,8 +49,8 @@ func (db *DB) Backup(w io.Writer) error {
 
 // SaveBackup writes a backup to path. The file appears only once it has been verified.
 func SaveBackup(path string, backup io.Reader) error {
-	return Replace(path, func(aside string) error {
-		_, err := receive(aside, backup)
+	return Replace(path, func(temp string) error {
+		_, err := copyAndVerify(temp, backup)
 		return err
 	})
 }
@@ -59,20 +62,20 @@ func Restore(dir string, backup io.Reader) error {
 	if Exists(dir) && errors.Is(verify(path, false), errInUse) {
 		return errInUse
 	}
-	return Replace(path, func(aside string) error {
-		size, err := receive(aside, backup)
+	return Replace(path, func(temp string) error {
+		size, err := copyAndVerify(temp, backup)
 		if err != nil {
 			return err
 		}
-		if err := os.Truncate(aside, size); err != nil {
+		if err := os.Truncate(temp, size); err != nil {
 			return err
 		}
-		return verify(aside, true)
+		return verify(temp, true)
 	})
 }
 
-// receive copies a backup to path, checks its trailer, and returns its size without the trailer.
-func receive(path string, backup io.Reader) (size int64, err error) {
+// copyAndVerify copies a backup to path, checks its trailer, and returns its size without the trailer.
+func copyAndVerify(path string, backup io.Reader) (size int64, err error) {
 	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return 0, err
@@ -81,7 +84,8 @@ func receive(path string, backup io.Reader) (size int64, err error) {
 	if size, err = io.Copy(f, backup); err != nil {
 		return 0, err
 	}
-	if size -= trailerSize; size <= 0 {
+	size -= trailerSize
+	if size <= 0 {
 		return 0, errBadBackup
 	}
 	sum := sha256.New()
@@ -102,21 +106,24 @@ func receive(path string, backup io.Reader) (size int64, err error) {
 // lingers in them. It returns the new size.
 func (db *DB) CompactAndClose() (size int64, err error) {
 	const bytesPerCommit = 64 << 20
-	err = Replace(db.bolt.Path(), func(aside string) error {
-		fresh, err := openFile(aside, false)
+	err = Replace(db.bolt.Path(), func(temp string) error {
+		fresh, err := openFile(temp, false)
 		if err != nil {
 			return err
 		}
 		err = errors.Join(
 			bolt.Compact(fresh.bolt, db.bolt, bytesPerCommit),
-			fresh.bolt.View(func(tx *bolt.Tx) error { size = tx.Size(); return nil }),
+			fresh.bolt.View(func(tx *bolt.Tx) error {
+				size = tx.Size()
+				return nil
+			}),
 			fresh.Close(),
 			db.Close(), // Windows cannot replace an open file.
 		)
 		if err != nil {
 			return err
 		}
-		return os.Truncate(aside, size)
+		return os.Truncate(temp, size)
 	})
 	if err != nil {
 		return 0, fmt.Errorf("compact: %w", errors.Join(err, db.Close()))

@@ -46,7 +46,7 @@ func (b Bucket) writable(tx *Tx) *bolt.Bucket {
 }
 
 // seek returns the first entry from key start on, or a nil key.
-func (b Bucket) seek(tx *Tx, start []byte) (key, framed []byte) {
+func (b Bucket) seek(tx *Tx, start []byte) (key, stored []byte) {
 	if c := b.cursor(tx); c != nil {
 		return c.Seek(start)
 	}
@@ -55,8 +55,8 @@ func (b Bucket) seek(tx *Tx, start []byte) (key, framed []byte) {
 
 // Get returns the value of key.
 func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
-	if found, framed := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
-		return tx.unframe(found, framed)
+	if found, stored := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
+		return tx.verifyChecksum(found, stored)
 	}
 	return nil, false
 }
@@ -64,12 +64,13 @@ func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
 // Put sets the value of key.
 func (b Bucket) Put(tx *Tx, key, value []byte) {
 	if bucket := b.writable(tx); bucket != nil {
-		tx.fail(bucket.Put(key, frame(key, value)))
+		tx.fail(bucket.Put(key, appendChecksum(key, value)))
 	}
 }
 
-// Rising says that the transaction adds keys only at the bucket's end, so pages need no room left in them.
-func (b Bucket) Rising(tx *Tx) {
+// FillPages sets the bucket's fill percent to 100 for this transaction. Use it when keys are added only at the
+// end.
+func (b Bucket) FillPages(tx *Tx) {
 	if bucket := b.writable(tx); bucket != nil {
 		bucket.FillPercent = 1
 	}
@@ -100,8 +101,8 @@ func (b Bucket) Within(tx *Tx, prefix, start []byte) iter.Seq2[[]byte, []byte] {
 			return
 		}
 		c := bucket.Cursor()
-		for key, framed := c.Seek(start); key != nil && bytes.HasPrefix(key, prefix); key, framed = c.Next() {
-			if value, ok := tx.unframe(key, framed); !ok || !yield(key, value) {
+		for key, stored := c.Seek(start); key != nil && bytes.HasPrefix(key, prefix); key, stored = c.Next() {
+			if value, ok := tx.verifyChecksum(key, stored); !ok || !yield(key, value) {
 				return
 			}
 		}
@@ -110,8 +111,8 @@ func (b Bucket) Within(tx *Tx, prefix, start []byte) iter.Seq2[[]byte, []byte] {
 
 // First returns the first entry whose key starts with prefix, or a nil key.
 func (b Bucket) First(tx *Tx, prefix []byte) (key, value []byte) {
-	if key, framed := b.seek(tx, prefix); key != nil && bytes.HasPrefix(key, prefix) {
-		if value, ok := tx.unframe(key, framed); ok {
+	if key, stored := b.seek(tx, prefix); key != nil && bytes.HasPrefix(key, prefix) {
+		if value, ok := tx.verifyChecksum(key, stored); ok {
 			return key, value
 		}
 	}

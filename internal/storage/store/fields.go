@@ -12,13 +12,13 @@ type packed interface {
 	Pack(f *Fields)
 }
 
-// Fields writes the fields that it is shown, or fills them. A number is a varint, and a text is its
-// length and its bytes.
+// Fields encodes or decodes the fields that are passed to it, so that one Pack method serves for both. A number is
+// a varint, and a text is its length and its bytes.
 type Fields struct {
 	reading bool
 	data    []byte // What has been written, or what is left to read.
-	// text is a copy of all that is being read. The value's strings are cut from it, so they cost no
-	// allocation, and one that is kept keeps it all.
+	// text is a copy of the whole input. Decoded strings are substrings of it, which saves allocations. Keeping
+	// one of them keeps the whole copy alive.
 	text      string
 	malformed bool
 }
@@ -31,7 +31,8 @@ func appendPacked(data []byte, value packed) []byte {
 
 func unpack(data []byte, value packed) error {
 	f := Fields{reading: true, data: data, text: string(data)}
-	if value.Pack(&f); f.malformed || len(f.data) > 0 {
+	value.Pack(&f)
+	if f.malformed || len(f.data) > 0 {
 		return errors.New("a value does not have the fields of its type")
 	}
 	return nil
@@ -56,7 +57,8 @@ func Flag(f *Fields, flag *bool) {
 	if *flag {
 		bit = 1
 	}
-	if Number(f, &bit); f.reading {
+	Number(f, &bit)
+	if f.reading {
 		*flag = bit == 1
 	}
 }
@@ -67,7 +69,8 @@ func Text[T ~string | ~[]byte](f *Fields, text *T) {
 	if !f.reading {
 		f.data = append(f.data, *text...)
 	} else if size > 0 {
-		*text, f.data = T(f.text[len(f.text)-len(f.data):][:size]), f.data[size:]
+		*text = T(f.text[len(f.text)-len(f.data):][:size])
+		f.data = f.data[size:]
 	}
 }
 
@@ -92,7 +95,8 @@ func List[T any](f *Fields, list *[]T, each func(*T, *Fields)) {
 
 // length packs the count of some things that take at least a byte each.
 func (f *Fields) length(count int) int {
-	if Number(f, &count); f.reading && uint(count) > uint(len(f.data)) {
+	Number(f, &count)
+	if f.reading && uint(count) > uint(len(f.data)) {
 		f.malformed, f.data = true, nil
 		return 0
 	}

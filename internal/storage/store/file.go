@@ -9,20 +9,20 @@ import (
 
 // Replace has write fill an empty file beside path, and moves it into place once it is whole and on disk.
 // The file is readable by its owner only.
-func Replace(path string, write func(aside string) error) error {
+func Replace(path string, write func(temp string) error) error {
 	dir := filepath.Dir(path)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	aside, err := os.CreateTemp(dir, filepath.Base(path)+".*.tmp")
+	temp, err := os.CreateTemp(dir, filepath.Base(path)+".*.tmp")
 	if err != nil {
 		return err
 	}
-	defer func() { _ = os.Remove(aside.Name()) }()
-	if err := errors.Join(write(aside.Name()), aside.Sync(), aside.Close()); err != nil {
+	defer func() { _ = os.Remove(temp.Name()) }()
+	if err := errors.Join(write(temp.Name()), temp.Sync(), temp.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(aside.Name(), path); err != nil {
+	if err := os.Rename(temp.Name(), path); err != nil {
 		return err
 	}
 	return syncDir(dir)
@@ -30,7 +30,7 @@ func Replace(path string, write func(aside string) error) error {
 
 // WriteFile is Replace for a small file.
 func WriteFile(path string, data []byte) error {
-	return Replace(path, func(aside string) error { return os.WriteFile(aside, data, 0o600) })
+	return Replace(path, func(temp string) error { return os.WriteFile(temp, data, 0o600) })
 }
 
 func syncDir(dir string) error {

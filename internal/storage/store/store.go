@@ -1,7 +1,7 @@
 // Package store is swapd's one bbolt file: opening it safely, its format version, and typed access to buckets.
 //
 // bbolt checks only its meta pages, so every value written here carries a checksum over itself and its key.
-// Each package that keeps data owns its buckets and declares them as a Bucket, Table or Shelf.
+// Each package that keeps data owns its buckets and declares them as a Bucket, Table or BlobBucket.
 package store
 
 import (
@@ -85,10 +85,10 @@ func openFile(path string, readOnly bool) (*DB, error) {
 	return &DB{db}, nil
 }
 
-// create builds the file aside, since a power cut during bbolt's first write can leave it unreadable.
+// create builds the file under a temporary name, since a power cut during bbolt's first write can leave it unreadable.
 func create(path string) error {
-	return Replace(path, func(aside string) error {
-		db, err := openFile(aside, false)
+	return Replace(path, func(temp string) error {
+		db, err := openFile(temp, false)
 		if err != nil {
 			return err
 		}

@@ -15,7 +15,7 @@ import (
 
 const (
 	words  = Table[string]("words")
-	slabs  = Shelf("slabs")
+	slabs  = BlobBucket("slabs")
 	filled = 2000
 )
 

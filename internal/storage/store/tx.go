@@ -47,7 +47,8 @@ func (tx *Tx) OnCommit(then func()) { tx.bolt.OnCommit(then) }
 
 func (tx *Tx) run(body func(*Tx) error) error {
 	err := body(tx)
-	if tx.saveCounters(); tx.err != nil {
+	tx.saveCounters()
+	if tx.err != nil {
 		return tx.err
 	}
 	return err
@@ -65,8 +66,8 @@ func checksum(key, value []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
 }
 
-// frame joins the parts and appends their checksum. It copies, as bbolt keeps what it is given.
-func frame(key []byte, parts ...[]byte) []byte {
+// appendChecksum joins the parts and appends their checksum. It copies, as bbolt keeps what it is given.
+func appendChecksum(key []byte, parts ...[]byte) []byte {
 	size := crc32.Size
 	for _, part := range parts {
 		size += len(part)
@@ -78,11 +79,11 @@ func frame(key []byte, parts ...[]byte) []byte {
 	return binary.LittleEndian.AppendUint32(value, checksum(key, value))
 }
 
-func (tx *Tx) unframe(key, framed []byte) ([]byte, bool) {
-	end := len(framed) - crc32.Size
-	if end < 0 || binary.LittleEndian.Uint32(framed[end:]) != checksum(key, framed[:end]) {
+func (tx *Tx) verifyChecksum(key, stored []byte) ([]byte, bool) {
+	end := len(stored) - crc32.Size
+	if end < 0 || binary.LittleEndian.Uint32(stored[end:]) != checksum(key, stored[:end]) {
 		tx.fail(fmt.Errorf("%w (a value fails its checksum)", ErrDamaged))
 		return nil, false
 	}
-	return framed[:end], true
+	return stored[:end], true
 }

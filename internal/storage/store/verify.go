@@ -12,7 +12,7 @@ import (
 )
 
 // verify reads the file through before anything trusts it, because bbolt meets damage with a panic or a
-// fault. Shelved values are the bulk of the file and are checked by whoever loads them, unless thorough is set.
+// fault. Blobs are the bulk of the file and are checked by whoever loads them, unless thorough is set.
 func verify(path string, thorough bool) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -57,9 +57,9 @@ func (tx *Tx) verifyBucket(b *bolt.Bucket, thorough bool) {
 		}
 		previous = key
 		if value != nil {
-			tx.unframe(key, value)
-		} else if shelved := b.Bucket(key).Get(shelfKey); thorough || shelved == nil {
-			tx.unframe(key, shelved)
+			tx.verifyChecksum(key, value)
+		} else if blob := b.Bucket(key).Get(blobKey); thorough || blob == nil {
+			tx.verifyChecksum(key, blob)
 		}
 	}
 }

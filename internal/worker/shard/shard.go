@@ -1,4 +1,5 @@
-// Package shard divides the work of queueing and delivering among nodes, by hash of the line.
+// Package shard divides the work of queueing and delivering events among nodes, by a hash of the line. The
+// commands, the metrics and the manual call a shard a "share".
 package shard
 
 import (
@@ -7,38 +8,38 @@ import (
 	"swapd/internal/ident"
 )
 
-// Count is how many shares there are, and so the most nodes that can have one.
+// Count is the number of shards, and so the most nodes that can have work.
 const Count = 64
 
 // All is the mask of a node that works alone.
 const All = ^uint64(0)
 
-// Of returns the share that a line belongs to.
+// Of returns the shard that a line belongs to.
 func Of(number ident.Number) uint8 { return uint8(uint64(number) * 0x9e3779b97f4a7c15 >> 58) }
 
-// Held is the shares that this node works on now. Two nodes may briefly both hold one, which costs
-// repeats and nothing else: the work itself goes through the command log.
-type Held struct {
+// Assignment is the set of shards that this node works on now. Two nodes may briefly both have a shard. That
+// causes only repeated events, because the work itself goes through the command log.
+type Assignment struct {
 	mask     atomic.Uint64
 	onChange []func()
 }
 
 // OnChange has notify called after each Set. Call it before anything runs.
-func (h *Held) OnChange(notify func()) { h.onChange = append(h.onChange, notify) }
+func (a *Assignment) OnChange(notify func()) { a.onChange = append(a.onChange, notify) }
 
-// Set takes a mask with a bit for each share.
-func (h *Held) Set(mask uint64) {
-	h.mask.Store(mask)
-	for _, notify := range h.onChange {
+// Set replaces the assignment with a mask that has a bit for each shard.
+func (a *Assignment) Set(mask uint64) {
+	a.mask.Store(mask)
+	for _, notify := range a.onChange {
 		notify()
 	}
 }
 
 // Mask returns what was Set.
-func (h *Held) Mask() uint64 { return h.mask.Load() }
+func (a *Assignment) Mask() uint64 { return a.mask.Load() }
 
-// Has reports whether the share is this node's.
-func (h *Held) Has(share uint8) bool { return h.Mask()>>share&1 == 1 }
+// Has reports whether the shard is this node's.
+func (a *Assignment) Has(shard uint8) bool { return a.Mask()>>shard&1 == 1 }
 
-// HasLine reports whether the line's share is this node's.
-func (h *Held) HasLine(number ident.Number) bool { return h.Has(Of(number)) }
+// HasLine reports whether the line's shard is this node's.
+func (a *Assignment) HasLine(number ident.Number) bool { return a.Has(Of(number)) }

@@ -40,7 +40,10 @@ func RequireKeepsEveryField[V any](t testing.TB, table store.Table[V]) {
 	var want V
 	fill(reflect.ValueOf(&want).Elem(), new(uint8))
 	db, key := Open(t, t.TempDir()), []byte("key")
-	require.NoError(t, db.Update(func(tx *store.Tx) error { table.Put(tx, key, want); return nil }))
+	require.NoError(t, db.Update(func(tx *store.Tx) error {
+		table.Put(tx, key, want)
+		return nil
+	}))
 	got, _, err := table.Read(db, key)
 	require.NoError(t, err)
 	require.Equal(t, want, got)

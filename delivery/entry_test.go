@@ -1,0 +1,9 @@
+package delivery
+
+import (
+	"testing"
+
+	"swapd/internal/storage/store/storetest"
+)
+
+func TestEveryFieldOfAnEntryIsStored(t *testing.T) { storetest.RequireKeepsEveryField(t, pending) }

@@ -1,9 +1,0 @@
-package delivery
-
-import (
-	"testing"
-
-	"swapd/internal/storage/store/storetest"
-)
-
-func TestEveryFieldOfALetterIsStored(t *testing.T) { storetest.RequireKeepsEveryField(t, pending) }

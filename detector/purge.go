@@ -1,0 +1,141 @@
+package detector
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+)
+
+const (
+	purgeEvery = time.Hour
+	// checkpointStep (in pages) and purgeStep (in lines) keep housekeeping's commits short, so that ingest gets
+	// its turn.
+	checkpointStep = 32
+	purgeStep      = 4 * pageEntries
+)
+
+// Run purges history that is older than the monitored period, at start and every hour. After a purge or
+// an erasure it runs a checkpoint, since the journal may still hold what was removed.
+func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
+	var purged time.Time
+	worker.Loop(ctx, log, "purging history", d.checkpointNow, func(ctx context.Context) (time.Duration, error) {
+		if d.config.Monitored > 0 && time.Since(purged) >= purgeEvery {
+			if err := d.purge(ctx, ident.Now()); err != nil {
+				return 0, err
+			}
+			purged = time.Now()
+		}
+		if d.removed.Swap(false) {
+			if err := d.Checkpoint(ctx); err != nil {
+				d.removed.Store(true)
+				return 0, err
+			}
+		}
+		return purgeEvery, nil
+	})
+	return nil
+}
+
+// Checkpoint saves every page that is dirty now, which deletes the journal up to now.
+func (d *Detector) Checkpoint(ctx context.Context) error {
+	var upTo uint64
+	for done := false; !done && ctx.Err() == nil; {
+		err := d.write(func(_ *store.Tx, b *batch) {
+			if upTo == 0 {
+				upTo = d.journal.last
+			}
+			b.checkpointPages = checkpointStep
+			done = d.journal.first >= upTo
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// Fold is the earlier name of Checkpoint.
+//
+// Deprecated: Use Checkpoint.
+func (d *Detector) Fold(ctx context.Context) error { return d.Checkpoint(ctx) }
+
+// Erase removes what was seen of a line up to a time, and the line itself if that is all of it.
+func (d *Detector) Erase(number ident.Number, upTo ident.Millis) error {
+	defer d.checkpointNow.Notify()
+	defer d.removed.Store(true)
+	return d.write(func(tx *store.Tx, b *batch) {
+		b.table.mu.Lock()
+		defer b.table.mu.Unlock()
+		if s, ok := b.table.find(number); ok {
+			l := slices.DeleteFunc(b.load(tx, s), func(s sighting) bool { return s.at <= upTo })
+			b.save(tx, s, l, b.rules.changes(l, [len(kinds)]Change{}))
+		}
+	})
+}
+
+func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
+	cutoff := now.Add(-d.config.Monitored)
+	for from := slot(0); ctx.Err() == nil; from += purgeStep {
+		due, more := d.table.dueForPurge(from, cutoff)
+		if len(due) > 0 {
+			err := d.write(func(tx *store.Tx, b *batch) {
+				for _, s := range due {
+					b.purge(tx, s, cutoff, now)
+				}
+				if len(b.changes) > 0 {
+					d.removed.Store(true)
+				}
+			})
+			if err != nil {
+				return err
+			}
+		}
+		if !more {
+			return nil
+		}
+	}
+	return ctx.Err()
+}
+
+// dueForPurge returns the slots of one step that may hold something from before cutoff.
+func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	for s := from; s < min(from+purgeStep, t.visible); s++ {
+		e := t.entry(s)
+		if before := e.sighting(previous); e.isLong() || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
+			before.marks&historyCut != 0 && e.sighting(newest).at < cutoff && e.sighting(newest) != before {
+			due = append(due, s)
+		}
+	}
+	return due, from+purgeStep < t.visible
+}
+
+// purge removes a line's history from before cutoff, except what later records must be compared with.
+func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
+	b.table.mu.Lock()
+	defer b.table.mu.Unlock()
+	l, changes := b.load(tx, s), b.table.entry(s).changes()
+	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
+	if n == 0 {
+		return
+	}
+	for kind, change := range changes {
+		if change.Swapped && change.At < cutoff {
+			changes[kind] = Change{At: cutoff - 1}
+		}
+	}
+	recent := len(l) - n
+	l = b.rules.truncate(l, n, now)
+	if edge := len(l) - recent - 1; recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
+		changes != b.table.entry(s).changes() {
+		// Its time is the date of a swap that is to be forgotten, and the association held at cutoff too.
+		l[edge].at = cutoff - 1
+	}
+	b.save(tx, s, l, changes)
+}

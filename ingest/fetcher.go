@@ -1,0 +1,181 @@
+package ingest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"swapd/internal/ident"
+	"swapd/internal/kafka/broker"
+	"swapd/internal/worker"
+)
+
+// fetcher reads and decodes some partitions of one broker. It runs ahead of what has been stored.
+type fetcher struct {
+	feed    *Feed
+	conn    *broker.Fetcher
+	readers []*partitionReader
+}
+
+func newFetcher(feed *Feed, partitions []broker.Partition) *fetcher {
+	f := &fetcher{feed: feed, conn: feed.Client.Fetcher()}
+	for _, p := range partitions {
+		r := &partitionReader{Partition: p}
+		r.topic, r.position, r.hasPosition = feed.progress.resume(p)
+		r.decoder.Dialect = r.topic.Dialect
+		f.readers = append(f.readers, r)
+	}
+	return f
+}
+
+func (f *fetcher) run(ctx context.Context, batches chan<- *fetchedBatch) {
+	var errorLog worker.ErrorLogger
+	for {
+		b := batchPool.Get().(*fetchedBatch)
+		err := f.fetch(ctx, b)
+		if ctx.Err() != nil {
+			return
+		}
+		moved := b.moved()
+		select {
+		case batches <- b:
+		case <-ctx.Done():
+			return
+		}
+		errorLog.Report(f.feed.Log, "fetching from Kafka", err)
+		if err != nil {
+			f.feed.metadataStale.Notify()
+			if !moved {
+				worker.Sleep(ctx, f.feed.interval(500*time.Millisecond))
+			}
+		}
+	}
+}
+
+// fetch sends one fetch request, and decodes the response into b. An error on one partition does not hold up the
+// others.
+func (f *fetcher) fetch(ctx context.Context, b *fetchedBatch) (partitionErr error) {
+	wait := f.feed.interval(500 * time.Millisecond)
+	// The broker fills its response from the first partitions on, so they take turns at being first.
+	f.readers = append(f.readers[1:], f.readers[0])
+	offsets := make([]broker.PartitionOffset, len(f.readers))
+	for i, r := range f.readers {
+		offsets[i] = broker.PartitionOffset{Partition: r.Partition, Cursor: r.Cursor}
+		if r.goalAt.IsZero() {
+			wait = 0 // Answer the first fetch at once, since the node is not ready before that.
+		}
+	}
+	asked := time.Now()
+	fetched, err := f.conn.Fetch(ctx, offsets, wait)
+	for i, r := range f.readers {
+		update := partitionUpdate{partition: r.Partition, err: err}
+		before := r.position
+		if err == nil {
+			update.err = f.readPartition(ctx, b, r, fetched[i], &update, asked)
+		}
+		update.position = r.position
+		update.moved = update.moved || r.position != before
+		b.updates = append(b.updates, update)
+		if err == nil && update.err != nil && (partitionErr == nil || update.err.Error() < partitionErr.Error()) {
+			partitionErr = update.err // The same one each time, whatever the rotation, so that it is logged once.
+		}
+	}
+	return cmp.Or(err, partitionErr)
+}
+
+// readPartition decodes one partition's part of a fetch response. asked is when the request was sent.
+func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partitionReader, fetched broker.FetchResult, update *partitionUpdate, asked time.Time) error {
+	if !r.hasPosition || r.recreated() || errors.Is(fetched.Err, broker.ErrOutOfRange) {
+		return f.resetOffset(ctx, r, update)
+	}
+	if fetched.Err != nil {
+		return fetched.Err
+	}
+	r.position.TopicID = r.Partition.TopicID
+	now, from := ident.Now(), r.Cursor
+	var stopErr error
+	err := f.conn.Read(fetched, &r.Cursor, func(record *broker.Record) {
+		before := len(b.Attaches)
+		if err := r.decode(&b.Batch, record, now); err != nil {
+			stopErr = err
+		}
+		if len(b.Problems) > 0 {
+			update.badRun++
+			update.lastProblem = b.Problems[0].Reason
+			if r.Rejected.Dialect == "" {
+				r.Rejected = rejectedRun{record.Offset, r.topic.Dialect.Fingerprint()}
+			}
+			b.collect(&b.Batch, Reject{Time: now, Source: r.String(), Offset: record.Offset})
+		}
+		if len(b.Attaches) > before {
+			update.accepted++
+			update.badRun = 0
+			r.Rejected = rejectedRun{}
+		}
+	})
+	update.highWatermark = fetched.HighWatermark
+	if stopErr != nil {
+		r.Cursor = from
+		return stopErr
+	}
+	update.watermark = f.advanceWatermark(ctx, r, fetched, asked)
+	return err
+}
+
+// advanceWatermark returns a moment such that everything published to the partition before it has been read, or
+// zero if this fetch proves no new one.
+//
+// Reaching the end of the partition proves the time of the request. A busy partition's end keeps moving, so the
+// reader also remembers one earlier end as its goal: reaching that proves the time at which it was the end.
+func (f *fetcher) advanceWatermark(ctx context.Context, r *partitionReader, fetched broker.FetchResult, asked time.Time) (at time.Time) {
+	reached := r.Offset
+	if waited := time.Since(r.goalAt); reached >= fetched.LastStable && reached < fetched.HighWatermark && waited > f.feed.interval(time.Second) {
+		// An open transaction holds back all that follows it. That hides nothing, unless some of it is committed.
+		peek := broker.PartitionOffset{Partition: r.Partition, Cursor: broker.CursorAt(max(r.openUntil, reached))}
+		if peek.Offset < fetched.HighWatermark {
+			r.openUntil, _ = f.feed.Client.Fetcher().SkipOpenTransactions(ctx, peek)
+		}
+	}
+	if reached >= fetched.LastStable {
+		reached = max(reached, r.openUntil)
+	}
+	if reached >= r.goal {
+		at = r.goalAt
+		r.goal, r.goalAt = fetched.HighWatermark, asked
+	}
+	if reached >= fetched.HighWatermark {
+		return asked
+	}
+	return at
+}
+
+// resetOffset moves a reader to the first offset that its partition still has. It reports a gap if records were
+// lost on the way.
+func (f *fetcher) resetOffset(ctx context.Context, r *partitionReader, update *partitionUpdate) error {
+	start, err := f.feed.Client.StartOffset(ctx, r.Partition)
+	if err != nil {
+		return err
+	}
+	var what string
+	switch {
+	case !r.hasPosition && (start == 0 || !f.feed.progress.mustStartAtZero(r.Partition)):
+	case r.recreated():
+		what = fmt.Sprintf("the topic was deleted and created again; the old one had been read up to offset %d", r.Offset)
+	case r.Offset < start:
+		what = fmt.Sprintf("offsets %d to %d were deleted before they were read", r.Offset, start-1)
+	default:
+		what = fmt.Sprintf("the partition was truncated below offset %d, which had been read", r.Offset)
+	}
+	if what != "" {
+		update.gap = &Gap{Time: ident.Now(), Partition: r.String(), What: what}
+	}
+	r.position = position{Cursor: broker.CursorAt(start), TopicID: r.Partition.TopicID}
+	r.hasPosition = true
+	update.moved = true
+	r.goal = 0
+	r.goalAt = time.Time{}
+	r.openUntil = 0
+	return nil
+}

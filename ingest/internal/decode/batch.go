@@ -1,0 +1,50 @@
+// Package decode turns the records of a feed, in any of the supported formats, into normalised attaches.
+// It does no I/O of its own and keeps no position.
+//
+// A bad record becomes a Problem, and never affects the records around it. No Problem quotes its record,
+// so all of them are safe to log.
+package decode
+
+import "swapd/internal/ident"
+
+// Cause is the kind of thing that is wrong with a record. There are few, so that metrics can count by it.
+type Cause string
+
+const (
+	// The causes that concern a whole record. The name of a field, such as "imei", is a cause too.
+	CauseSyntax       Cause = "syntax"
+	CauseTooLarge     Cause = "too_large"
+	CauseShape        Cause = "shape"
+	CauseNoIdentifier Cause = "no_identifier"
+)
+
+// Problem is the reason why one record was rejected.
+type Problem struct {
+	Cause  Cause
+	Reason string
+}
+
+func (p *Problem) Error() string { return p.Reason }
+
+func badField(f field, text string) *Problem { return &Problem{Cause(fieldNames[f]), text} }
+
+// Batch holds the attaches decoded from a group of records, and the errors of those that were rejected.
+type Batch struct {
+	Attaches []ident.Attach
+	// Problems is emptied by the caller after each record, since only the caller knows where that record came
+	// from.
+	Problems []*Problem
+	// Skipped counts well-formed records that hold no attach.
+	Skipped int
+	// Retimed counts attaches whose time could not be right, and was replaced.
+	Retimed int
+}
+
+// Causes returns every cause of a reject.
+func Causes() []Cause {
+	causes := []Cause{CauseSyntax, CauseTooLarge, CauseShape, CauseNoIdentifier}
+	for _, name := range fieldNames {
+		causes = append(causes, Cause(name))
+	}
+	return causes
+}

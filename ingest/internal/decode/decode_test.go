@@ -1,0 +1,128 @@
+package decode
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+)
+
+const now = ident.Millis(1800000000000)
+
+// The cases in testdata have made-up values, and are model-labelled.
+type feedCase struct {
+	Name, Format, RejectionMentions string
+	Input                           json.RawMessage
+	Want                            []ident.Attach
+}
+
+func feedCases(t testing.TB) (cases []feedCase) {
+	data, err := os.ReadFile("testdata/feeds.jsonl")
+	require.NoError(t, err)
+	for row := range bytes.Lines(data) {
+		var c feedCase
+		require.NoError(t, json.Unmarshal(row, &c))
+		cases = append(cases, c)
+	}
+	return cases
+}
+
+func decodeAs(t testing.TB, format, record string, fields ...string) Batch {
+	dialect, err := Dialect{}.WithFormat(format)
+	require.NoError(t, err)
+	for _, mapping := range fields {
+		dialect, err = dialect.WithField(mapping)
+		require.NoError(t, err)
+	}
+	var b Batch
+	(&Decoder{Dialect: dialect}).Decode(&b, []byte(record), Arrival{now, now})
+	return b
+}
+
+func TestLabelledFeeds(t *testing.T) {
+	for _, c := range feedCases(t) {
+		t.Run(c.Name, func(t *testing.T) {
+			b := decodeAs(t, c.Format, string(c.Input))
+			require.ElementsMatch(t, c.Want, b.Attaches)
+			if c.RejectionMentions == "" {
+				require.Empty(t, b.Problems)
+			} else {
+				require.Len(t, b.Problems, 1)
+				require.Contains(t, b.Problems[0].Reason, c.RejectionMentions)
+			}
+		})
+	}
+}
+
+func TestOtherSpellingsGiveTheSameAttach(t *testing.T) {
+	want := []ident.Attach{{Number: 447700900123, Device: 35000000123456, Time: 1767323045000}}
+	const who, at = `"msisdn":"+447700900123"`, `"time":"2026-01-02T03:04:05Z"`
+	for _, c := range [][]string{
+		{"attach", `{"phone_number":447700900123.0,"IMEI":"","imeisv":3500000012345601,"imsi":null,"Event-Time":1767323045000}`},
+		{"attach", `{` + who + `,"imei":3.50000001234560e14,"imsi":" ","time":"1767323045"}`},
+		{"attach", `{"specversion":"1.0",` + at + `,"data":"{\"msisdn\":\"\\u002b447700900123\",\"pei\":\"imei-350000001234560\"}"}`},
+		{"attach+tbcd", `{"msisdn":"447700091032","imei":"0x53000000214365F0",` + at + `}`},
+		{"attach", `{"a.b":{"c":[0,"+447700900123"]},"msisdn":"+447700900999","imei":"35000000123456",` + at + `}`, "msisdn=a.b.c.1"},
+		{"radius", `{"Acct-Status-Type":{"value":[1]},"Calling-Station-Id":["447700900123"],"3GPP-IMEISV":"3500000012345601",` + at + `}`},
+		{"amf", `{"reportList":[{"rmInfoList":[{"rmState":"DEREGISTERED"}],` + who + `,"pei":"imei-860000000000010"},{` + who + `,"pei":"imei-350000001234560",` + at + `}]}`},
+	} {
+		b := decodeAs(t, c[0], c[1], c[2:]...)
+		require.Empty(t, b.Problems, c)
+		require.Equal(t, want, b.Attaches, c)
+	}
+}
+
+func TestRejectsHaveACause(t *testing.T) {
+	const who = `{"msisdn":"+447700900123",`
+	for record, want := range map[string]Cause{
+		`{"msisdn":`: CauseSyntax, "\x00\x01": CauseSyntax, `"text"`: CauseShape, who + `"imei":"000000000000000"}`: CauseNoIdentifier,
+		who + `"imei":12345678901237}`: "imei", who + `"imsi":1010123456789}`: "imsi", who + `"imei":true}`: "imei",
+		`{"msisdn":-447700900123,"imsi":"001010123456789"}`: "msisdn", who + `"imsi":"001010123456789","time":"soon"}`: "time",
+		who + `"imsi":"001010123456789","x":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + "}": CauseTooLarge,
+		strings.Repeat("[", 100000): CauseTooLarge,
+	} {
+		b := decodeAs(t, "attach", record)
+		require.Len(t, b.Problems, 1, "%.80s", record)
+		require.Equal(t, want, b.Problems[0].Cause, "%.80s", record)
+	}
+}
+
+func TestAClockThatCannotBeRightIsReplaced(t *testing.T) {
+	for at, want := range map[ident.Millis]ident.Millis{now.Add(maxAhead): now.Add(maxAhead), now.Add(maxAhead) + 1: now, 86400000: now, earliest: earliest} {
+		b := decodeAs(t, "attach", `{"msisdn":"+447700900123","imsi":"001010123456789","time":"`+at.String()+`"}`)
+		require.Equal(t, want, b.Attaches[0].Time)
+		require.Equal(t, want != at, b.Retimed == 1)
+	}
+}
+
+func FuzzRecords(f *testing.F) {
+	for _, c := range feedCases(f) {
+		f.Add(string(c.Input))
+	}
+	f.Fuzz(func(t *testing.T, record string) {
+		for _, format := range []string{"attach", "attach+tbcd", "radius", "amf", "udm"} {
+			_, err := ident.Unpack(nil, ident.Pack(decodeAs(t, format, record).Attaches))
+			require.NoError(t, err, "what is accepted is a valid attach")
+		}
+	})
+}
+
+func FuzzALearnedShapeChangesNoResult(f *testing.F) {
+	const flat = `{"msisdn":"+447700900123", "cell":7,"IMEI":350000001234560,"time":"2026-01-02T03:04:05Z"}`
+	for _, other := range []string{flat, strings.Replace(flat, "+44", "", 1), strings.Replace(flat, "350", "1", 1), strings.Replace(flat, "7,", "7.5,", 1), flat + "x"} {
+		f.Add(flat, other)
+	}
+	f.Fuzz(func(t *testing.T, earlier, record string) {
+		var learned Decoder
+		var got Batch
+		learned.Decode(&Batch{}, []byte(earlier), Arrival{now, now})
+		require.True(t, earlier != flat || learned.shape != nil)
+		learned.Decode(&got, []byte(record), Arrival{now, now})
+		require.Equal(t, decodeAs(t, "attach", record), got)
+	})
+}

@@ -1,0 +1,92 @@
+package decode
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"swapd/internal/parse/datetime"
+)
+
+// field is one of the four values of an attach.
+type field int
+
+const (
+	msisdn field = iota
+	imei
+	imsi
+	timestamp
+	fieldCount
+)
+
+var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time"}
+
+// Dialect says how a source writes its records. The zero value reads the attach format.
+type Dialect struct {
+	// CountryCode replaces the leading 0 of national numbers.
+	CountryCode string
+	Times       datetime.Parser
+
+	format string
+	tbcd   [fieldCount]bool
+	paths  [fieldCount]string // Where a field is, if not where the format has it.
+}
+
+var formats = []string{"attach", "radius", "amf", "udm"}
+
+// WithFormat returns the dialect for a format such as "radius". A suffix "+tbcd" says that identifiers are
+// nibble-swapped hex, and "+tbcd-imei" that only that one is.
+func (d Dialect) WithFormat(spec string) (Dialect, error) {
+	parts := strings.Split(strings.ToLower(strings.ReplaceAll(spec, " ", "+")), "+") // A URL's query turns + into a space.
+	if !slices.Contains(formats, parts[0]) {
+		return d, errors.New("the format must be attach, radius, amf or udm")
+	}
+	d.format, d.tbcd = parts[0], [fieldCount]bool{}
+	for _, option := range parts[1:] {
+		name, one := strings.CutPrefix(option, "tbcd-")
+		switch f := slices.Index(fieldNames[:timestamp], name); {
+		case option == "tbcd":
+			d.tbcd = [fieldCount]bool{msisdn: true, imei: true, imsi: true}
+		case one && f >= 0:
+			d.tbcd[f] = true
+		default:
+			return d, errors.New("a format can be followed by +tbcd, +tbcd-msisdn, +tbcd-imei or +tbcd-imsi")
+		}
+	}
+	return d, nil
+}
+
+// WithField returns the dialect with a mapping such as "msisdn=subscriber.number": a path in JSON, or the
+// title of a column.
+func (d Dialect) WithField(mapping string) (Dialect, error) {
+	name, path, _ := strings.Cut(mapping, "=")
+	f := slices.Index(fieldNames[:], strings.ToLower(name))
+	if f < 0 || path == "" {
+		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi or time", mapping)
+	}
+	d.paths[f] = strings.TrimPrefix(path, "$.")
+	return d, nil
+}
+
+// Fingerprint returns text that differs between any two dialects that could read a record differently. It is
+// stored with Kafka positions.
+func (d Dialect) Fingerprint() string {
+	return fmt.Sprint(d.format, d.tbcd, d.paths, d.CountryCode, d.Times.Order, d.Times.Zone != nil, d.Times.Zone)
+}
+
+// isPlain reports whether a record's fields are simply its keys.
+func (d Dialect) isPlain() bool {
+	return (d.format == "" || d.format == "attach") && d.paths == [fieldCount]string{}
+}
+
+// synonyms are the keys and column titles of each field. Case and punctuation do not count.
+var synonyms = [fieldCount][]string{
+	msisdn: {
+		"msisdn", "phoneNumber", "gpsi", "callingStationId", "servedMsisdn", "mobileNumber", "telephoneNumber",
+		"subscriberNumber", "mdn", "e164",
+	},
+	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber"},
+	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber"},
+	timestamp: {"time", "timestamp", "eventTime", "eventTimestamp", "dateTime", "attachTime", "attachedAt", "seenAt", "ts"},
+}

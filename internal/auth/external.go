@@ -1,0 +1,194 @@
+package auth
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/valyala/fastjson"
+	"golang.org/x/time/rate"
+
+	"swapd/internal/ident"
+)
+
+const (
+	// How long a verdict is trusted, and so how long a withdrawn key or revoked token may still work.
+	signatureCacheTTL     = time.Minute
+	introspectionCacheTTL = 30 * time.Second
+
+	issuerTimeout     = 5 * time.Second
+	maxIssuerResponse = 1 << 20
+	// maxIntrospections keeps a flood of made-up tokens from reaching the issuer all at once.
+	maxIntrospections = 64
+)
+
+// ExternalConfig describes the operator's own OpenID Connect server.
+type ExternalConfig struct {
+	URL, Audience string
+	// ClientClaim and PhoneClaim are dotted paths into a token's claims.
+	ClientClaim, PhoneClaim string
+	// IntrospectAs and its secret are swapd's own credentials there. Without them opaque tokens are refused.
+	IntrospectAs, IntrospectSecret string
+	Transport                      http.RoundTripper
+	Log                            *slog.Logger
+}
+
+// ExternalIssuer verifies the tokens of the operator's server. It first contacts it when it sees a token.
+type ExternalIssuer struct {
+	config         ExternalConfig
+	client         *http.Client
+	keys           keyCache
+	introspections chan struct{}
+}
+
+// NewExternalIssuer returns the source for an issuer.
+func NewExternalIssuer(config ExternalConfig) (*ExternalIssuer, error) {
+	if u, err := url.Parse(config.URL); err != nil || u.Host == "" || u.Scheme != "https" && (u.Scheme != "http" || !isLoopback(u)) {
+		return nil, errors.New("--issuer must be an https URL, or http on loopback")
+	}
+	if config.Audience == "" {
+		return nil, errors.New("--issuer needs --audience: what its tokens for this service have as aud")
+	}
+	o := &ExternalIssuer{config: config, introspections: make(chan struct{}, maxIntrospections)}
+	o.client = &http.Client{Transport: config.Transport, Timeout: issuerTimeout}
+	o.keys.refreshes = rate.NewLimiter(rate.Every(refreshInterval), refreshBurst)
+	return o, nil
+}
+
+func (o *ExternalIssuer) current(_ *Grant, c *client) bool { return !c.Removed }
+
+func (o *ExternalIssuer) check(ctx context.Context, token string) (*Grant, time.Duration, error) {
+	signed, err := jose.ParseSignedCompact(token, asymmetric)
+	var otherAlgorithm *jose.ErrUnexpectedSignatureAlgorithm
+	switch {
+	case err == nil:
+		claims, err := o.verifySignature(ctx, signed)
+		if err != nil {
+			return nil, 0, err
+		}
+		g, err := o.grant(claims, false)
+		return g, signatureCacheTTL, err
+	case errors.As(err, &otherAlgorithm):
+		return nil, 0, fmt.Errorf("%w: it is not signed with an accepted algorithm", ErrToken)
+	case o.config.IntrospectAs == "":
+		return nil, 0, fmt.Errorf("%w: it is not a JWT", ErrToken)
+	}
+	claims, err := o.introspect(ctx, token)
+	if err != nil {
+		return nil, 0, err
+	}
+	g, err := o.grant(claims, true)
+	return g, introspectionCacheTTL, err
+}
+
+// introspect asks the issuer about an opaque token, by RFC 7662.
+func (o *ExternalIssuer) introspect(ctx context.Context, token string) ([]byte, error) {
+	select {
+	case o.introspections <- struct{}{}:
+		defer func() { <-o.introspections }()
+	case <-time.After(issuerTimeout):
+		return nil, ErrUnavailable
+	}
+	known, err := o.metadata(ctx, false)
+	if err != nil {
+		return nil, err
+	}
+	body := url.Values{"token": {token}, "token_type_hint": {"access_token"}}.Encode()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, known.Introspection, strings.NewReader(body))
+	if err != nil {
+		return nil, o.unavailable(err)
+	}
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.SetBasicAuth(url.QueryEscape(o.config.IntrospectAs), url.QueryEscape(o.config.IntrospectSecret))
+	claims, err := o.fetch(request)
+	if err == nil && !fastjson.Exists(claims, "active") {
+		err = errors.New("the answer has no active member")
+	}
+	if err != nil {
+		return nil, o.unavailable(fmt.Errorf("introspection: %w", err))
+	}
+	return claims, nil
+}
+
+func (o *ExternalIssuer) fetch(request *http.Request) ([]byte, error) {
+	response, err := o.client.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s answered %d", request.URL.Host, response.StatusCode)
+	}
+	return io.ReadAll(io.LimitReader(response.Body, maxIssuerResponse))
+}
+
+// grant reads claims. An introspection may leave out those that a JWT must have, as the issuer has checked them.
+func (o *ExternalIssuer) grant(data []byte, introspected bool) (*Grant, error) {
+	claims, err := fastjson.ParseBytes(data)
+	if err != nil {
+		return nil, ErrToken
+	}
+	refuse := func(why string) (*Grant, error) { return nil, fmt.Errorf("%w: %s", ErrToken, why) }
+	seconds := func(name string) ident.Millis { return ident.Millis(min(claims.GetFloat64(name), 1e12) * 1000) }
+	needed := func(name string) bool { return !introspected || claims.Exists(name) }
+	now := ident.Now()
+	g := &Grant{Issued: cmp.Or(seconds("iat"), now), Expires: now.Add(2 * introspectionCacheTTL)}
+	if needed("exp") {
+		g.Expires = seconds("exp")
+	}
+	names := stringsOf(claim(claims, o.config.ClientClaim))
+	if len(names) == 0 && o.config.ClientClaim == "client_id" {
+		names = stringsOf(claims.Get("azp"))
+	}
+	switch {
+	case introspected && !claims.GetBool("active"):
+		return refuse("the issuer says that it is not active")
+	case needed("iss") && string(claims.GetStringBytes("iss")) != o.config.URL:
+		return refuse("it is from another issuer")
+	case needed("aud") && !slices.Contains(stringsOf(claims.Get("aud")), o.config.Audience):
+		return refuse("it is for another audience")
+	case seconds("nbf") > now.Add(clockSkew):
+		return refuse("it is not valid yet")
+	case len(names) != 1 || names[0] == "" || len(names[0]) > 256:
+		return refuse("it has no claim " + o.config.ClientClaim + " that names its client")
+	}
+	g.Client = names[0]
+	scopes := slices.Concat(stringsOf(claims.Get("scope")), stringsOf(claims.Get("scp")))
+	if g.Scopes, g.Purpose, err = splitScope(strings.Join(scopes, " ")); err != nil {
+		return refuse(err.Error())
+	}
+	// A number that cannot be read must not turn the token into one that may ask about any line.
+	if phone := claim(claims, o.config.PhoneClaim); phone != nil && phone.Type() != fastjson.TypeNull {
+		if g.Line, err = ident.ParseNumber(bytes.Trim(phone.MarshalTo(nil), `"`), ""); err != nil {
+			return refuse("its claim " + o.config.PhoneClaim + " is not an international phone number")
+		}
+	}
+	return g, nil
+}
+
+func claim(claims *fastjson.Value, path string) *fastjson.Value {
+	if whole := claims.Get(path); whole != nil {
+		return whole
+	}
+	return claims.Get(strings.Split(path, ".")...)
+}
+
+// stringsOf reads a claim that is a string or a list of them.
+func stringsOf(claim *fastjson.Value) (all []string) {
+	for _, item := range append(claim.GetArray(), claim) {
+		if item != nil && item.Type() == fastjson.TypeString {
+			all = append(all, string(item.GetStringBytes()))
+		}
+	}
+	return all
+}

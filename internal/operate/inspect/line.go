@@ -1,0 +1,92 @@
+package inspect
+
+import (
+	"context"
+	"errors"
+
+	"swapd/detector"
+	"swapd/internal/ident"
+	"swapd/internal/operate/audit"
+	"swapd/internal/storage/cmdlog"
+	"swapd/subscriptions"
+)
+
+// Line is all that a node holds about a line, but for its subscriber's attributes.
+type Line struct {
+	Number             ident.Number `json:"phoneNumber"`
+	LatestDeviceChange ident.Millis `json:"latestDeviceChange,omitzero"`
+	LatestSIMChange    ident.Millis `json:"latestSimChange,omitzero"`
+	// AuditHash stands for the number in the audit log.
+	AuditHash     string             `json:"auditHash"`
+	HasSubscriber bool               `json:"hasSubscriber"`
+	History       []Step             `json:"history"`
+	Subscriptions []LineSubscription `json:"subscriptions"`
+}
+
+// Step is a sighting, and why it was or was not a swap.
+type Step struct {
+	Time         ident.Millis `json:"time"`
+	IMEI         ident.Device `json:"imei,omitzero"`
+	IMSI         ident.SIM    `json:"imsi,omitzero"`
+	DeviceSwap   bool         `json:"deviceSwap"`
+	SIMSwap      bool         `json:"simSwap"`
+	DeviceReason string       `json:"deviceReason"`
+	SIMReason    string       `json:"simReason"`
+}
+
+// LineSubscription is a subscription as operators see it.
+type LineSubscription struct {
+	ID     string `json:"id"`
+	Client string `json:"client"`
+	Kind   string `json:"kind"`
+	Host   string `json:"host"`
+	Active bool   `json:"active"`
+	Events int64  `json:"events"`
+}
+
+// LineReader looks lines up.
+type LineReader struct {
+	Log           *cmdlog.Log
+	Lines         *detector.Detector
+	Subscriptions *subscriptions.Service
+	Audit         *audit.Log
+	// HasSubscriber reports whether KYC data is stored for a line.
+	HasSubscriber func(ident.Number) bool
+}
+
+// Read looks a line up, and notes that in the audit log.
+func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error) {
+	r.Audit.Record(audit.Entry{Operation: "admin line", Line: number})
+	_ = r.Log.Sync(ctx) // While Kafka is away, this node's own view is better than none.
+	line := Line{
+		Number:             number,
+		LatestDeviceChange: r.latestSwap(number, detector.Device),
+		LatestSIMChange:    r.latestSwap(number, detector.SIM),
+		AuditHash:          r.Audit.Hash(number),
+		HasSubscriber:      r.HasSubscriber(number),
+	}
+	steps, historyErr := r.Lines.History(number)
+	for _, step := range steps {
+		device, sim := step.Reasons[detector.Device], step.Reasons[detector.SIM]
+		line.History = append(line.History, Step{
+			Time: step.At, IMEI: step.Device, IMSI: step.SIM,
+			DeviceSwap: device.Swap(), DeviceReason: device.String(),
+			SIMSwap: sim.Swap(), SIMReason: sim.String(),
+		})
+	}
+	subs, err := r.Subscriptions.OnLine(number)
+	for _, sub := range subs {
+		line.Subscriptions = append(line.Subscriptions, LineSubscription{
+			ID: sub.ID.String(), Client: sub.Client, Kind: sub.Kind.String(), Host: sub.Sink.Host, Active: sub.Active(), Events: sub.Sent,
+		})
+	}
+	return line, errors.Join(historyErr, err)
+}
+
+// latestSwap returns 0 if no swap is known.
+func (r *LineReader) latestSwap(number ident.Number, kind detector.Kind) ident.Millis {
+	if change, _ := r.Lines.Latest(number, kind); change.Swapped {
+		return change.At
+	}
+	return 0
+}

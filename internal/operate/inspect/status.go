@@ -1,0 +1,92 @@
+// Package inspect builds the read-only views that operators get of a node: its status, and all that it holds
+// about one line. The admin API, the console and the metrics show these views, and change nothing through them.
+package inspect
+
+import (
+	"errors"
+	"math/bits"
+	"time"
+
+	"swapd/delivery"
+	"swapd/detector"
+	"swapd/ingest"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker/shard"
+	"swapd/subscriptions"
+)
+
+// Status is the state of a node.
+type Status struct {
+	Version string `json:"version"`
+	Ready   bool   `json:"ready"`
+	// Reason says why it is not ready.
+	Reason  string `json:"reason,omitzero"`
+	Cluster string `json:"cluster,omitzero"`
+	// Shards is how many of the 64 shards of delivery work it holds.
+	Shards int `json:"shares"`
+	ingest.Status
+
+	Lines         int   `json:"lines"`
+	Subscriptions int64 `json:"subscriptions"`
+	Pending       int64 `json:"pendingEvents"`
+	Dead          int64 `json:"deadLetters"`
+	OldestPending int64 `json:"oldestPendingSeconds"`
+	FileBytes     int64 `json:"fileBytes"`
+	// The rest count from the start of the process.
+	Accepted    uint64 `json:"accepted"`
+	Rejected    uint64 `json:"rejected"`
+	DeviceSwaps uint64 `json:"deviceSwaps"`
+	SIMSwaps    uint64 `json:"simSwaps"`
+	Delivered   uint64 `json:"delivered"`
+	Failed      uint64 `json:"failedAttempts"`
+}
+
+// StatusReader gathers the status from a node's parts.
+type StatusReader struct {
+	Version, Cluster string
+	// Fresh returns nil while a "no" can be trusted, and otherwise why not.
+	Fresh func() error
+
+	DB            *store.DB
+	Lines         *detector.Detector
+	Feed          *ingest.Feed
+	Tally         *ingest.Tally
+	Subscriptions *subscriptions.Service
+	Outbox        *delivery.Outbox
+	Shards        *shard.Assignment
+}
+
+// Read returns the node's state now.
+func (r *StatusReader) Read() (Status, error) {
+	feed, feedErr := r.Feed.Status()
+	outbox, outboxErr := r.Outbox.Stats()
+	subscribed, countErr := r.Subscriptions.Count()
+	lines := r.Lines.Stats()
+	counts := r.Tally.Counts()
+	status := Status{
+		Version:       r.Version,
+		Ready:         true,
+		Cluster:       r.Cluster,
+		Shards:        bits.OnesCount64(r.Shards.Mask()),
+		Status:        feed,
+		Lines:         lines.Lines,
+		Subscriptions: subscribed,
+		Pending:       outbox.Pending,
+		Dead:          outbox.Dead,
+		OldestPending: int64(outbox.Oldest / time.Second),
+		FileBytes:     r.DB.Size(),
+		Accepted:      counts.Accepted,
+		DeviceSwaps:   lines.Swaps[detector.Device],
+		SIMSwaps:      lines.Swaps[detector.SIM],
+		Delivered:     outbox.Successes,
+		Failed:        outbox.Failures,
+	}
+	for _, n := range counts.Rejected {
+		status.Rejected += n
+	}
+	if stale := r.Fresh(); stale != nil {
+		status.Ready = false
+		status.Reason = stale.Error()
+	}
+	return status, errors.Join(feedErr, outboxErr, countErr)
+}

@@ -1,0 +1,165 @@
+package subscriptions
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"swapd/detector"
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+	"swapd/internal/worker"
+)
+
+// maxWorklist bounds the lines in the worklist. Past it, they are dropped and all subscriptions are scanned
+// instead.
+const maxWorklist = 1 << 20
+
+// worklist holds the lines whose subscriptions may have an event due. It is in memory only: whenever it may have
+// missed a line, a scan of all subscriptions compares each cursor with the detector.
+type worklist struct {
+	wake worker.Signal
+
+	mu     sync.Mutex
+	lines  []ident.Number
+	rescan bool
+
+	// scanFrom is the key at which a running scan continues, or nil. Only queueEvents uses it.
+	scanFrom []byte
+}
+
+func (w *worklist) addSwaps(swaps []detector.Swap) {
+	w.update(func() {
+		for i, swap := range swaps {
+			if i == 0 || swap.Number != swaps[i-1].Number {
+				w.lines = append(w.lines, swap.Number)
+			}
+		}
+	})
+}
+
+func (w *worklist) addLine(line ident.Number) { w.update(func() { w.lines = append(w.lines, line) }) }
+func (w *worklist) requestScan()              { w.update(func() { w.rescan = true }) }
+
+// update changes the worklist under its lock, and wakes queueEvents.
+func (w *worklist) update(change func()) {
+	w.mu.Lock()
+	change()
+	if len(w.lines) > maxWorklist {
+		w.lines, w.rescan = nil, true
+	}
+	w.mu.Unlock()
+	w.wake.Notify()
+}
+
+// drain empties the worklist and returns its lines. It starts a scan if one was requested.
+func (w *worklist) drain() []ident.Number {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	lines := w.lines
+	if w.rescan {
+		w.scanFrom = []byte{}
+	}
+	w.lines, w.rescan = nil, false
+	return lines
+}
+
+// queueEvents handles the lines that have swapped, and then one step of a scan if one is under way, so
+// that a scan does not hold up new events.
+func (s *Service) queueEvents(ctx context.Context) (time.Duration, error) {
+	w := &s.worklist
+	err := s.queueForLines(ctx, w.drain())
+	if err == nil && w.scanFrom != nil {
+		err = s.scanStep()
+	}
+	switch {
+	case err != nil:
+		w.requestScan()
+		return 0, err
+	case w.scanFrom != nil:
+		return 0, nil
+	}
+	return worker.Never, nil
+}
+
+func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error {
+	if active, err := s.Count(); err != nil || active == 0 {
+		return err
+	}
+	lines = slices.DeleteFunc(lines, func(line ident.Number) bool { return !s.config.Shards.HasLine(line) })
+	slices.Sort(lines)
+	for lines = slices.Compact(lines); len(lines) > 0 && ctx.Err() == nil; {
+		var subs []Subscription
+		err := s.log.DB().View(func(tx *store.Tx) error {
+			for ; len(lines) > 0 && len(subs) < perStep; lines = lines[1:] {
+				subs = append(subs, onLine(tx, lines[0])...)
+			}
+			return nil
+		})
+		if err == nil {
+			err = s.queueFor(subs)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// scanStep queues the due events of the next perStep subscriptions.
+func (s *Service) scanStep() error {
+	var subs []Subscription
+	from := s.worklist.scanFrom
+	s.worklist.scanFrom = nil
+	err := s.log.DB().View(func(tx *store.Tx) error {
+		for key, sub := range records.Within(tx, nil, from) {
+			if len(subs) == perStep {
+				s.worklist.scanFrom = slices.Clone(key)
+				break
+			}
+			subs = append(subs, sub)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return s.queueFor(subs)
+}
+
+func (s *Service) queueFor(subs []Subscription) error {
+	var steps []step
+	for i := range subs {
+		if !s.config.Shards.HasLine(subs[i].Line) {
+			continue
+		}
+		due, err := s.dueStep(&subs[i])
+		if err != nil {
+			return err
+		}
+		if len(due.Swaps) > 0 {
+			steps = append(steps, due)
+		}
+	}
+	return s.appendSteps(steps)
+}
+
+// dueStep returns a step that holds the swaps after the subscription's cursor.
+func (s *Service) dueStep(sub *Subscription) (due step, err error) {
+	due = step{Line: sub.Line, ID: sub.ID}
+	if sub.Ended == 0 {
+		due.Swaps, err = s.config.Lines.SwapsAfter(sub.Line, sub.Kind, sub.Cursor)
+	}
+	return due, err
+}
+
+// appendSteps applies steps through the command log.
+func (s *Service) appendSteps(steps []step) error {
+	for some := range slices.Chunk(steps, perStep) {
+		if err := s.advance(advanceCommand{At: ident.Now(), Steps: some}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
