@@ -49,7 +49,8 @@ func (s *stage) run(t *testing.T, folder string, count int) {
 	spec, err := openapi3.NewLoader().LoadFromFile(documents[0])
 	require.NoError(t, err)
 
-	played, passed, runs := map[string]bool{}, map[string]bool{}, 0
+	// A scenario with examples passes only if all of them do.
+	played, failed, runs := map[string]bool{}, map[string]bool{}, 0
 	var report strings.Builder
 	godog.TestSuite{
 		Options: &godog.Options{Paths: []string{folder}, Format: "progress", Output: &report, Strict: true, NoColors: true},
@@ -76,13 +77,14 @@ func (s *stage) run(t *testing.T, folder string, count int) {
 					s.excepted[w.tag] = true
 				case failure != nil:
 					t.Errorf("%s: %v", w.tag, failure)
-				default:
-					passed[scenario.AstNodeIds[0]] = true
+				}
+				if failure != nil {
+					failed[scenario.AstNodeIds[0]] = true
 				}
 				return ctx, nil
 			})
 		},
 	}.Run()
 	require.Len(t, played, count, report.String())
-	t.Logf("%d of %d scenarios pass, in %d runs; the others are listed exceptions", len(passed), count, runs)
+	t.Logf("%d of %d scenarios pass, in %d runs; the others are listed exceptions", count-len(failed), count, runs)
 }

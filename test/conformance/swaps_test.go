@@ -93,7 +93,7 @@ func (w *world) subscriptionSteps(s steps) {
 	})
 	s.do(`sims swap is performed on this mobile line|the sim of the device was swapped`, func() {
 		w.changedAt = time.Now()
-		call(w.operator(), "POST", "/ingest/v1/attaches", rig.Attach(w.number, 2, 3, w.changedAt))
+		call(w.operator(), "POST", "/ingest/v1/attaches", rig.Attach(w.number, 0, 3, w.changedAt))
 	})
 
 	s.do(`types, protocol, sink and config.subscriptionDetail.phoneNumber are present with provided value`, func() {

@@ -139,16 +139,32 @@ func (w *world) putLine() {
 		return
 	}
 	w.stored, w.changedAt = true, rig.Ago(w.since)
-	records, operator := rig.Attach(w.number, 2, 2, w.changedAt), w.operator()
-	if w.swapped {
-		records += rig.Attach(w.number, 1, 1, w.changedAt.Add(-365*24*time.Hour))
-	}
-	call(operator, "POST", "/ingest/v1/attaches", records)
+	operator := w.operator()
+	call(operator, "POST", "/ingest/v1/attaches", w.attaches())
 	if w.withoutBirthdate {
 		w.subscriber.Del("birthdate")
 	}
 	w.subscriber.Set("phoneNumber", fastjson.MustParse(`"`+w.number+`"`))
 	call(operator, "POST", "/ingest/v1/subscribers", w.subscriber.String())
+}
+
+// attaches returns the line's records. The kind of swap that the API is not about has the opposite history: old
+// where the scenario's is recent, and recent where it is old. So an answer from the wrong kind is a wrong answer.
+func (w *world) attaches() string {
+	attach := func(asked, other int, at time.Time) string {
+		if strings.Contains(strings.ToLower(w.spec.Info.Title), "sim swap") {
+			return rig.Attach(w.number, other, asked, at)
+		}
+		return rig.Attach(w.number, asked, other, at)
+	}
+	records := attach(2, 1, w.changedAt)
+	if w.swapped {
+		records += attach(1, 1, w.changedAt.Add(-365*24*time.Hour))
+	}
+	if !w.swapped || w.since > 240*time.Hour {
+		records += attach(2, 2, rig.Ago(time.Second))
+	}
+	return records
 }
 
 // got returns the response, and sends the request first if that is still to be done.
