@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -35,7 +34,9 @@ func TestKafkaAFeedIsNotFreshUntilItsBacklogIsStored(t *testing.T) {
 	feed, err = OpenFeed(FeedConfig{
 		Topics: []Topic{{Name: topic}}, Client: client, MaxLag: time.Hour, DB: db, Tally: &Tally{}, Log: slog.New(slog.DiscardHandler),
 		Record: func(attaches []ident.Attach, also func(*store.Tx)) error {
-			assert.Error(t, feed.Fresh(), "fresh after %d records", stored.Load())
+			if feed.Fresh() == nil {
+				t.Errorf("fresh after %d records", stored.Load())
+			}
 			stored.Add(int64(len(attaches)))
 			commits.Add(1)
 			return db.Update(func(tx *store.Tx) error {

@@ -10,8 +10,8 @@ import "swapd/internal/ident"
 // Cause is the kind of thing that is wrong with a record. There are few, so that metrics can count by it.
 type Cause string
 
+// The causes that concern a whole record. The name of a field, such as "imei", is a cause too.
 const (
-	// The causes that concern a whole record. The name of a field, such as "imei", is a cause too.
 	CauseSyntax       Cause = "syntax"
 	CauseTooLarge     Cause = "too_large"
 	CauseShape        Cause = "shape"

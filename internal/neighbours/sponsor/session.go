@@ -101,7 +101,7 @@ func (s *Service) end(tx *store.Tx, sess *session, reason string, at, now ident.
 	s.setTimer(tx, sess.timerKey())
 
 	c, _ := campaigns.Get(tx, sess.Campaign.key())
-	c.Reserved = c.Reserved - (sess.Volume - sess.Consumed)
+	c.Reserved -= sess.Volume - sess.Consumed
 	c.Active--
 	s.saveCampaign(tx, &c, now)
 }
