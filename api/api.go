@@ -19,6 +19,7 @@ import (
 	"swapd/internal/camara"
 	"swapd/internal/ident"
 	"swapd/internal/operate/audit"
+	"swapd/internal/trust"
 	"swapd/subscriptions"
 )
 
@@ -29,6 +30,8 @@ type Config struct {
 	Coverage camara.Coverage
 	// MonitoredDays is how far back swaps are reported. Zero is without limit.
 	MonitoredDays int
+	// Trust decides whether a "no" can be given. If it is nil, only Fresh and the lines' own doubts do.
+	Trust *trust.Gate
 	// Fresh returns nil while a "no" can be trusted, and otherwise why not.
 	Fresh func() error
 
@@ -60,6 +63,9 @@ type Server struct {
 
 // New returns the server.
 func New(config Config) *Server {
+	if config.Trust == nil {
+		config.Trust = &trust.Gate{Lines: config.Lines, Node: []func() error{config.Fresh}}
+	}
 	s := &Server{config: config, echo: echo.New()}
 	s.echo.HTTPErrorHandler = s.respondError
 	s.echo.Pre(s.correlate)
@@ -116,7 +122,7 @@ type health struct {
 func healthy(c *camara.Call) error { return camara.Respond(c, http.StatusOK, health{"ok"}) }
 
 func (s *Server) ready(c *camara.Call) error {
-	if s.config.Fresh() != nil {
+	if s.config.Trust.Fresh() != nil {
 		return errStale
 	}
 	return healthy(c)

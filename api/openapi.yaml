@@ -786,6 +786,12 @@ components:
       properties:
         accepted: {type: integer}
         unlisted: {type: integer, description: Rejects beyond the first thousand.}
+        partial:
+          description: Accepted attaches that had an identifier that could not be read. Up to a thousand are listed.
+          type: array
+          items:
+            type: object
+            properties: {line: {type: integer}, reason: {type: string}}
         rejected:
           type: array
           items:

@@ -102,7 +102,7 @@ func (a subscriptionAPI) create(c *camara.Call) error {
 	case err != nil:
 		return err
 	}
-	// A removal or revocation while the request was under way has not ended this subscription, which came after it.
+	// Verify the token again: a removal or revocation during this request would have missed the new subscription.
 	token, _ := cutBearer(c.Request().Header.Get("Authorization"))
 	if _, err := a.Gate.Verify(context.WithoutCancel(c.Request().Context()), token); errors.Is(err, auth.ErrToken) {
 		return cmp.Or(a.Subscriptions.Delete(sub), err)
@@ -121,7 +121,7 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 	}
 	// This API has no 404 for a number that is not the operator's.
 	if _, known := a.Lines.Latest(terms.Line, a.kind); a.Coverage.Check(terms.Line, known) != nil {
-		if !known && a.Coverage.Excludes(terms.Line) == nil && a.Fresh() != nil {
+		if !known && a.Coverage.Excludes(terms.Line) == nil && a.Trust.Fresh() != nil {
 			return terms, errStale
 		}
 		return terms, camara.NotApplicable("the service is not offered for this phone number")

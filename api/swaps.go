@@ -1,6 +1,7 @@
 package api
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"swapd/detector"
 	"swapd/internal/camara"
 	"swapd/internal/ident"
+	"swapd/internal/trust"
 )
 
 // maxAge is in hours.
@@ -38,8 +40,7 @@ type swapQueries struct {
 
 // lookup is what is known of the line in a request.
 type lookup struct {
-	detector.Change
-	known bool
+	trust.Evidence
 	// refusal, if set, is the answer unless a swap is known: the feed is stale, or the number is not the
 	// operator's.
 	refusal error
@@ -53,15 +54,23 @@ func (q swapQueries) lookUp(c *camara.Call, phoneNumber *string) (f lookup, err 
 	if err != nil {
 		return f, err
 	}
-	// Check freshness before reading the line. In the other order, the feed could catch up in between, and a
-	// stale line would pass for fresh.
-	stale := q.Fresh()
-	f.Change, f.known = q.Lines.Latest(line, q.kind)
-	f.refusal = q.Coverage.Foreign(line, f.known)
-	if stale != nil {
+	if f.Evidence, err = q.Trust.Look(line, q.kind); err != nil {
+		return f, err
+	}
+	f.refusal = q.Coverage.Foreign(line, f.Known)
+	if f.Stale != nil {
 		f.refusal = errStale
 	}
 	return f, nil
+}
+
+// refuse returns the response for a reason why a swap on one line cannot be ruled out.
+func refuse(why error) error {
+	if purged, ok := errors.AsType[trust.PurgedError](why); ok {
+		hours := int(ident.Now().Sub(purged.Horizon).Hours())
+		return camara.OutOfRange(fmt.Sprintf("%v: set maxAge to %d or less", why, hours))
+	}
+	return camara.NotApplicable(why.Error())
 }
 
 func (q swapQueries) noData() error {
@@ -87,15 +96,21 @@ func (q swapQueries) check(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	switch f, err := q.lookUp(c, request.PhoneNumber); {
+	since := ident.Now().Add(-maxAge)
+	f, err := q.lookUp(c, request.PhoneNumber)
+	switch {
 	case err != nil:
 		return err
-	case f.Swapped && f.At >= ident.Now().Add(-maxAge):
+	case f.SwappedSince(since):
 		c.Outcome = "swapped"
 		return camara.RespondRaw(c, http.StatusOK, swappedBody)
 	case f.refusal != nil:
 		return f.refusal
-	case f.At == 0:
+	}
+	if why := f.RuleOutSince(since); why != nil {
+		return refuse(why)
+	}
+	if f.At == 0 {
 		return q.noData()
 	}
 	c.Outcome = "not swapped"
@@ -147,7 +162,9 @@ func (q swapQueries) retrieveDate(c *camara.Call) error {
 		return err
 	case f.refusal != nil:
 		return f.refusal
-	case f.At == 0 && (q.kind == detector.Device || !f.known):
+	case f.RuleOutLater() != nil:
+		return refuse(f.RuleOutLater())
+	case f.At == 0 && (q.kind == detector.Device || !f.Known):
 		return q.noData()
 	case f.At == 0: // SIM Swap has null for a line without a SIM.
 	case q.MonitoredDays > 0 && age > time.Duration(q.MonitoredDays)*day:

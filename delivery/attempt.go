@@ -27,10 +27,10 @@ const (
 )
 
 // attempt posts an entry once, and returns the outcome.
-func (o *Outbox) attempt(ctx context.Context, number uint64, e *entry) attemptResult {
+func (o *Outbox) attempt(ctx context.Context, seq uint64, e *entry) attemptResult {
 	status, retryAfter, err := o.post(ctx, e)
 	now := ident.Now()
-	result := attemptResult{Number: number, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
+	result := attemptResult{Seq: seq, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
 	deadline := e.Queued.Add(o.config.RetryFor)
 	switch {
 	case status/100 == 2:
@@ -42,7 +42,7 @@ func (o *Outbox) attempt(ctx context.Context, number uint64, e *entry) attemptRe
 	case now >= deadline:
 		result.Outcome = giveUp
 	default:
-		result.Outcome, result.Held = retry, retryAfter > 0
+		result.Outcome, result.RetryAfter = retry, retryAfter > 0
 		result.Due = max(min(now.Add(delay(o.config.RetryInitial, e.Attempts)), deadline), now.Add(retryAfter), e.Due+1)
 	}
 	o.failures.Add(1)

@@ -20,18 +20,19 @@ const (
 	gone    outcome = "gone" // The sink wants no more of this stream.
 )
 
+// attemptResult is the command that records one attempt, and what follows from it.
 type attemptResult struct {
-	Number  uint64       `json:"number"`
-	Attempt Attempt      `json:"attempt"`
-	Outcome outcome      `json:"outcome"`
-	Due     ident.Millis `json:"due,omitzero"`
-	Held    bool         `json:"held,omitzero"`
+	Seq        uint64       `json:"number"`
+	Attempt    Attempt      `json:"attempt"`
+	Outcome    outcome      `json:"outcome"`
+	Due        ident.Millis `json:"due,omitzero"`
+	RetryAfter bool         `json:"held,omitzero"`
 }
 
 // entriesCommand names the entries that a command acts on.
 type entriesCommand struct {
-	Numbers []uint64     `json:"numbers"`
-	At      ident.Millis `json:"at"`
+	Seqs []uint64     `json:"numbers"`
+	At   ident.Millis `json:"at"`
 }
 
 // perCommand bounds the entries that one command names.
@@ -43,10 +44,10 @@ type commands struct {
 }
 
 func (o *Outbox) define(log *cmdlog.Log) commands {
-	each := func(name string, apply func(tx *store.Tx, number uint64, at ident.Millis)) cmdlog.Op[entriesCommand] {
+	each := func(name string, apply func(tx *store.Tx, seq uint64, at ident.Millis)) cmdlog.Op[entriesCommand] {
 		return cmdlog.Define(log, name, func(tx *store.Tx, c entriesCommand) error {
-			for _, number := range c.Numbers {
-				apply(tx, number, c.At)
+			for _, seq := range c.Seqs {
+				apply(tx, seq, c.At)
 			}
 			return nil
 		})
@@ -58,29 +59,29 @@ func (o *Outbox) define(log *cmdlog.Log) commands {
 			}
 			return nil
 		}),
-		expedite: each("outbox.expedite/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if e, ok := pending.Get(tx, store.Uint(number)); ok && e.Attempts > 0 && !e.RetryAfter && e.Due > at {
-				o.reschedule(tx, number, &e, at)
+		expedite: each("outbox.expedite/1", func(tx *store.Tx, seq uint64, at ident.Millis) {
+			if e, ok := pending.Get(tx, store.Uint(seq)); ok && e.Attempts > 0 && !e.RetryAfter && e.Due > at {
+				o.reschedule(tx, seq, &e, at)
 			}
 		}),
-		expire: each("outbox.expire/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if e, ok := pending.Get(tx, store.Uint(number)); ok {
+		expire: each("outbox.expire/1", func(tx *store.Tx, seq uint64, at ident.Millis) {
+			if e, ok := pending.Get(tx, store.Uint(seq)); ok {
 				e.recordAttempt(Attempt{At: at, Error: "given up: the sink's host was still failing at the end of --retry-for"})
-				o.deadLetter(tx, number, &e, at)
+				o.deadLetter(tx, seq, &e, at)
 			}
 		}),
-		replay: each("outbox.replay/1", func(tx *store.Tx, number uint64, at ident.Millis) {
-			if e, ok := discard(tx, number); ok {
+		replay: each("outbox.replay/1", func(tx *store.Tx, seq uint64, at ident.Millis) {
+			if e, ok := discard(tx, seq); ok {
 				e.Queued = at
 				o.Enqueue(tx, e.Message)
 			}
 		}),
-		discard: each("outbox.discard/1", func(tx *store.Tx, number uint64, _ ident.Millis) { discard(tx, number) }),
+		discard: each("outbox.discard/1", func(tx *store.Tx, seq uint64, _ ident.Millis) { discard(tx, seq) }),
 	}
 }
 
-func appendAll(op cmdlog.Op[entriesCommand], numbers []uint64) error {
-	for some := range slices.Chunk(numbers, perCommand) {
+func appendAll(op cmdlog.Op[entriesCommand], seqs []uint64) error {
+	for some := range slices.Chunk(seqs, perCommand) {
 		if err := op(entriesCommand{some, ident.Now()}); err != nil {
 			return err
 		}
@@ -89,7 +90,7 @@ func appendAll(op cmdlog.Op[entriesCommand], numbers []uint64) error {
 }
 
 func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
-	e, ok := pending.Get(tx, store.Uint(c.Number))
+	e, ok := pending.Get(tx, store.Uint(c.Seq))
 	if !ok {
 		return // Another node has settled it, or its line was erased.
 	}
@@ -97,23 +98,23 @@ func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
 	e.recordAttempt(c.Attempt)
 	switch c.Outcome {
 	case success:
-		o.remove(tx, c.Number, &e)
+		o.remove(tx, c.Seq, &e)
 		e.Body, e.Sink.Secrets = "", nil
 		n := uint64(counters.Count(tx, deliveredCount, 1))
 		store.Bucket(delivered).FillPages(tx)
 		delivered.Put(tx, store.Uint(n), e)
 		delivered.Delete(tx, store.Uint(n-keptDelivered))
 	case retry:
-		e.RetryAfter = c.Held
-		o.reschedule(tx, c.Number, &e, c.Due)
+		e.RetryAfter = c.RetryAfter
+		o.reschedule(tx, c.Seq, &e, c.Due)
 	case giveUp:
-		o.deadLetter(tx, c.Number, &e, c.Attempt.At)
+		o.deadLetter(tx, c.Seq, &e, c.Attempt.At)
 	case gone:
-		o.deadLetter(tx, c.Number, &e, c.Attempt.At)
+		o.deadLetter(tx, c.Seq, &e, c.Attempt.At)
 		for _, key := range streams.Keys(tx, streamPrefix(e.Line, e.Stream)) {
-			if behind, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
+			if behind, ok := pending.Get(tx, store.Uint(seqIn(key))); ok {
 				behind.recordAttempt(Attempt{At: c.Attempt.At, Error: "not sent: the sink answered 410 to an earlier event"})
-				o.deadLetter(tx, numberIn(key), &behind, c.Attempt.At)
+				o.deadLetter(tx, seqIn(key), &behind, c.Attempt.At)
 			}
 		}
 		for _, notify := range o.onGone {
@@ -123,11 +124,11 @@ func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
 }
 
 // reschedule sets the due time of a stream's head.
-func (o *Outbox) reschedule(tx *store.Tx, number uint64, e *entry, due ident.Millis) {
-	heads.Delete(tx, e.headKey(number))
+func (o *Outbox) reschedule(tx *store.Tx, seq uint64, e *entry, due ident.Millis) {
+	heads.Delete(tx, e.headKey(seq))
 	e.Due = due
-	pending.Put(tx, store.Uint(number), *e)
-	o.makeHead(tx, number, e)
+	pending.Put(tx, store.Uint(seq), *e)
+	o.makeHead(tx, seq, e)
 }
 
 // OnGone has notify called, as a part of applying a command, when a sink answers a message with 410. The
@@ -142,30 +143,30 @@ func (o *Outbox) Waiting(tx *store.Tx, line ident.Number, stream string) (Sink, 
 	if key == nil {
 		return Sink{}, false
 	}
-	e, ok := pending.Get(tx, store.Uint(numberIn(key)))
+	e, ok := pending.Get(tx, store.Uint(seqIn(key)))
 	return e.Sink, ok
 }
 
 // Erase removes every message about a line, as a part of applying a command.
 func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
 	for _, key := range streams.Keys(tx, line.Key()) {
-		if e, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
-			o.remove(tx, numberIn(key), &e)
+		if e, ok := pending.Get(tx, store.Uint(seqIn(key))); ok {
+			o.remove(tx, seqIn(key), &e)
 		}
 	}
 	prefix := binary.AppendUvarint(nil, uint64(line)) // The line is an entry's first field.
-	about := func(table store.Table[entry]) (numbers []uint64) {
+	about := func(table store.Table[entry]) (seqs []uint64) {
 		for key, data := range store.Bucket(table).From(tx, nil) {
 			if bytes.HasPrefix(data, prefix) {
-				numbers = append(numbers, numberIn(key))
+				seqs = append(seqs, seqIn(key))
 			}
 		}
-		return numbers
+		return seqs
 	}
-	for _, number := range about(dead) {
-		discard(tx, number)
+	for _, seq := range about(dead) {
+		discard(tx, seq)
 	}
-	for _, number := range about(delivered) {
-		delivered.Delete(tx, store.Uint(number))
+	for _, seq := range about(delivered) {
+		delivered.Delete(tx, store.Uint(seq))
 	}
 }

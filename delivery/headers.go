@@ -13,7 +13,8 @@ const (
 	maxHeaderBytes = 8 << 10
 )
 
-// reserved is the starts of the headers that swapd or HTTP itself sets.
+// reserved lists the headers that swapd or HTTP itself sets, and so clients may not. A trailing dash marks a
+// prefix.
 var reserved = []string{
 	"authorization", "ce-", "connection", "content-", "expect", "host", "keep-alive", "proxy-", "te", "trailer",
 	"transfer-encoding", "upgrade", "user-agent", "webhook-", "x-correlator",

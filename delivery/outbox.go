@@ -39,77 +39,77 @@ var (
 
 // head identifies the first entry of a stream, and says when it is due.
 type head struct {
-	number uint64
-	due    ident.Millis
+	seq uint64
+	due ident.Millis
 }
 
 func parseHead(key []byte) head {
 	end := key[len(key)-16:]
-	return head{due: ident.Millis(binary.BigEndian.Uint64(end)), number: binary.BigEndian.Uint64(end[8:])}
+	return head{due: ident.Millis(binary.BigEndian.Uint64(end)), seq: binary.BigEndian.Uint64(end[8:])}
 }
 
-func (e *entry) headKey(number uint64) []byte {
-	return append(append(store.Name(e.queueName()), store.Uint(uint64(e.Due))...), store.Uint(number)...)
+func (e *entry) headKey(seq uint64) []byte {
+	return append(append(store.Name(e.queueName()), store.Uint(uint64(e.Due))...), store.Uint(seq)...)
 }
 
 func streamPrefix(line ident.Number, stream string) []byte {
 	return store.AppendName(append(make([]byte, 0, 64), line.Key()...), stream)
 }
 
-func (e *entry) streamKey(number uint64) []byte {
-	return binary.BigEndian.AppendUint64(streamPrefix(e.Line, e.Stream), number)
+func (e *entry) streamKey(seq uint64) []byte {
+	return binary.BigEndian.AppendUint64(streamPrefix(e.Line, e.Stream), seq)
 }
 
-func numberIn(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
+func seqIn(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
 
 // Enqueue adds a message to the outbox, as a part of applying a command.
 func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
 	e := &entry{Message: m, Due: m.Queued}
-	number := uint64(counters.Count(tx, queuedCount, 1))
+	seq := uint64(counters.Count(tx, queuedCount, 1))
 	counters.Count(tx, pendingCount, 1)
 	if first, _ := streams.First(tx, streamPrefix(m.Line, m.Stream)); first == nil {
-		o.makeHead(tx, number, e)
+		o.makeHead(tx, seq, e)
 	}
 	store.Bucket(pending).FillPages(tx)
-	pending.Put(tx, store.Uint(number), *e)
-	streams.Put(tx, e.streamKey(number), nil)
+	pending.Put(tx, store.Uint(seq), *e)
+	streams.Put(tx, e.streamKey(seq), nil)
 }
 
 // makeHead makes an entry the head of its stream, and tells its queue after the commit.
-func (o *Outbox) makeHead(tx *store.Tx, number uint64, e *entry) {
-	heads.Put(tx, e.headKey(number), []byte{shard.Of(e.Line)})
+func (o *Outbox) makeHead(tx *store.Tx, seq uint64, e *entry) {
+	heads.Put(tx, e.headKey(seq), []byte{shard.Of(e.Line)})
 	queueName := e.queueName()
-	h := head{number, e.Due}
+	h := head{seq, e.Due}
 	untried := e.Attempts == 0
 	tx.OnCommit(func() { o.notifyQueue(queueName, h, untried) })
 }
 
 // remove takes an entry out of the outbox, and makes the next one of its stream the head.
-func (o *Outbox) remove(tx *store.Tx, number uint64, e *entry) {
-	pending.Delete(tx, store.Uint(number))
-	heads.Delete(tx, e.headKey(number))
-	streams.Delete(tx, e.streamKey(number))
+func (o *Outbox) remove(tx *store.Tx, seq uint64, e *entry) {
+	pending.Delete(tx, store.Uint(seq))
+	heads.Delete(tx, e.headKey(seq))
+	streams.Delete(tx, e.streamKey(seq))
 	counters.Count(tx, pendingCount, -1)
-	if key, _ := streams.First(tx, streamPrefix(e.Line, e.Stream)); key != nil && numberIn(key) > number {
-		if next, ok := pending.Get(tx, store.Uint(numberIn(key))); ok {
-			o.makeHead(tx, numberIn(key), &next)
+	if key, _ := streams.First(tx, streamPrefix(e.Line, e.Stream)); key != nil && seqIn(key) > seq {
+		if next, ok := pending.Get(tx, store.Uint(seqIn(key))); ok {
+			o.makeHead(tx, seqIn(key), &next)
 		}
 	}
 }
 
 // deadLetter moves an entry from the outbox to the dead letters.
-func (o *Outbox) deadLetter(tx *store.Tx, number uint64, e *entry, at ident.Millis) {
-	o.remove(tx, number, e)
+func (o *Outbox) deadLetter(tx *store.Tx, seq uint64, e *entry, at ident.Millis) {
+	o.remove(tx, seq, e)
 	e.Due = at // For a dead letter, when it died.
-	dead.Put(tx, store.Uint(number), *e)
+	dead.Put(tx, store.Uint(seq), *e)
 	counters.Count(tx, deadCount, 1)
 }
 
 // discard deletes a dead letter, and returns it.
-func discard(tx *store.Tx, number uint64) (entry, bool) {
-	e, ok := dead.Get(tx, store.Uint(number))
+func discard(tx *store.Tx, seq uint64) (entry, bool) {
+	e, ok := dead.Get(tx, store.Uint(seq))
 	if ok {
-		dead.Delete(tx, store.Uint(number))
+		dead.Delete(tx, store.Uint(seq))
 		counters.Count(tx, deadCount, -1)
 	}
 	return e, ok

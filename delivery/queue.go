@@ -91,7 +91,7 @@ func (q *endpointQueue) claimNext() (next head, wait time.Duration) {
 		return head{}, max(0, time.Until(q.breaker.nextProbe))
 	case len(q.ready) == 0:
 		return head{}, 0
-	case probing && q.newest != (head{}) && !q.busy[q.newest.number]:
+	case probing && q.newest != (head{}) && !q.busy[q.newest.seq]:
 		// When a host fails only for some subscriptions, probing with the newest entry keeps the others
 		// from queueing behind them.
 		next = q.newest
@@ -100,7 +100,7 @@ func (q *endpointQueue) claimNext() (next head, wait time.Duration) {
 	default:
 		next, q.ready = q.ready[0], q.ready[1:]
 	}
-	q.busy[next.number] = true
+	q.busy[next.seq] = true
 	q.inFlight++
 	return next, 0
 }
@@ -120,7 +120,7 @@ func (q *endpointQueue) readHeads() (wait time.Duration) {
 	err := o.db.View(func(tx *store.Tx) error {
 		for key, shardID := range heads.Prefixed(tx, store.Name(q.name)) {
 			switch h := parseHead(key); {
-			case busy[h.number] || !o.config.Shards.Has(shardID[0]):
+			case busy[h.seq] || !o.config.Shards.Has(shardID[0]):
 			case h.due > now:
 				wait = h.due.Sub(now)
 				return nil
@@ -148,15 +148,15 @@ func (q *endpointQueue) readHeads() (wait time.Duration) {
 
 // expedite makes the entries that are backing off due now. It is called when their endpoint works again.
 func (q *endpointQueue) expedite() {
-	var numbers []uint64
+	var seqs []uint64
 	prefix := store.Name(q.name)
 	err := q.outbox.db.View(func(tx *store.Tx) error {
 		for key := range heads.Within(tx, prefix, slices.Concat(prefix, store.Uint(uint64(ident.Now()+1)))) {
-			numbers = append(numbers, numberIn(key))
+			seqs = append(seqs, seqIn(key))
 		}
 		return nil
 	})
-	if err = errors.Join(err, appendAll(q.outbox.commands.expedite, numbers)); err != nil {
+	if err = errors.Join(err, appendAll(q.outbox.commands.expedite, seqs)); err != nil {
 		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", q.host, "error", err)
 	}
 }

@@ -43,7 +43,7 @@ func (o *Outbox) record(ctx context.Context) (time.Duration, error) {
 	o.mu.Lock()
 	o.unrecorded = slices.Delete(o.unrecorded, 0, len(waiting))
 	for _, u := range waiting {
-		delete(u.queue.busy, u.Number)
+		delete(u.queue.busy, u.Seq)
 		u.queue.wake.Notify()
 	}
 	o.mu.Unlock()

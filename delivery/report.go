@@ -68,11 +68,11 @@ func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Deli
 
 // Replay queues dead letters again, under their original ids and in their original order, and returns how many.
 func (o *Outbox) Replay(filter Filter) (int, error) {
-	var numbers []uint64
+	var seqs []uint64
 	err := o.db.View(func(tx *store.Tx) error {
 		for key, e := range dead.Prefixed(tx, nil) {
 			if filter.matches(&e) {
-				numbers = append(numbers, numberIn(key))
+				seqs = append(seqs, seqIn(key))
 			}
 		}
 		return nil
@@ -80,7 +80,7 @@ func (o *Outbox) Replay(filter Filter) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return len(numbers), appendAll(o.commands.replay, numbers)
+	return len(seqs), appendAll(o.commands.replay, seqs)
 }
 
 // Stats are figures for monitoring.

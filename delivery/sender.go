@@ -12,11 +12,11 @@ func (q *endpointQueue) send(ctx, sending context.Context, h head) {
 	o := q.outbox
 	for h != (head{}) {
 		// Since the head was read, it may have been delivered, rescheduled or assigned to another node.
-		e, found, _ := pending.Read(o.db, store.Uint(h.number))
+		e, found, _ := pending.Read(o.db, store.Uint(h.seq))
 		current := found && e.Due == h.due && o.config.Shards.HasLine(e.Line)
 		var result attemptResult
 		if current {
-			result = o.attempt(sending, h.number, &e)
+			result = o.attempt(sending, h.seq, &e)
 		}
 		q.limits.release()
 
@@ -26,7 +26,7 @@ func (q *endpointQueue) send(ctx, sending context.Context, h head) {
 			o.unrecorded = append(o.unrecorded, unrecorded{result, q, q.observe(result)})
 			o.wakeRecorder.Notify()
 		} else {
-			delete(q.busy, h.number)
+			delete(q.busy, h.seq)
 		}
 		h = q.tryClaimNext(ctx)
 		if q.inFlight < q.breaker.concurrency() {

@@ -10,8 +10,8 @@ import (
 )
 
 // sweep dead-letters the entries that have waited for longer than RetryFor behind a failing endpoint, where their
-// turn might never come. It also deletes dead letters after KeepDead. Both tables are in order of age, so it reads
-// only what is old.
+// turn might never come. It also deletes dead letters after KeepDead. Both tables are in order of queueing, and it
+// stops at the first entry that is too young, so a dead letter may be kept up to RetryFor longer.
 func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 	const most = 100 * perCommand
 	now := ident.Now()
@@ -21,8 +21,8 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 			if e.Queued.Add(o.config.RetryFor) > now || len(expired) == most {
 				break
 			}
-			if o.config.Shards.HasLine(e.Line) && o.isBehindFailingEndpoint(e.queueName(), numberIn(key)) {
-				expired = append(expired, numberIn(key))
+			if o.config.Shards.HasLine(e.Line) && o.isBehindFailingEndpoint(e.queueName(), seqIn(key)) {
+				expired = append(expired, seqIn(key))
 			}
 		}
 		for key, e := range dead.Prefixed(tx, nil) {
@@ -30,7 +30,7 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 				break
 			}
 			if o.config.Shards.HasLine(e.Line) {
-				stale = append(stale, numberIn(key))
+				stale = append(stale, seqIn(key))
 			}
 		}
 		return nil
@@ -45,9 +45,9 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 	return min(time.Minute, max(o.config.RetryFor/4, 50*time.Millisecond)), err
 }
 
-func (o *Outbox) isBehindFailingEndpoint(queueName string, number uint64) bool {
+func (o *Outbox) isBehindFailingEndpoint(queueName string, seq uint64) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	q := o.queues[queueName]
-	return q != nil && q.breaker.failing() && !q.busy[number]
+	return q != nil && q.breaker.failing() && !q.busy[seq]
 }

@@ -15,13 +15,31 @@ groups:
       - alert: SwapdFeedGap
         expr: swapd_feed_gaps > 0
         labels: {severity: critical}
-        annotations: {summary: "Kafka lost records that {{ $labels.instance }} had not read. See swapd accept-gap --help."}
+        annotations: {summary: "Records were lost before {{ $labels.instance }} had stored them. See swapd accept-gap --help."}
       - alert: SwapdFeedSilent
-        # A topic whose probes have stopped is read to its end, and so passes for fresh.
+        # This also covers the two days in which swapd is still learning how long a source may be silent.
         expr: rate(swapd_attaches_total[5m]) == 0
         for: 5m
         labels: {severity: critical}
         annotations: {summary: "No attach has reached {{ $labels.instance }} for ten minutes. Check the probes."}
+      - alert: SwapdSourceFaulty
+        expr: swapd_faulty_sources > 0
+        labels: {severity: critical}
+        annotations: {summary: "A source of {{ $labels.instance }} is silent, or its records cannot be used. swapd status names it."}
+      - alert: SwapdProbeSilent
+        expr: swapd_probe_silence_seconds > 600
+        labels: {severity: critical}
+        annotations: {summary: "Probe {{ $labels.probe }} has sent no attach for ten minutes, so swaps in its area are being missed."}
+      - alert: SwapdProbeLate
+        expr: swapd_probe_lateness_seconds > 600
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "The records of probe {{ $labels.probe }} are over ten minutes old. Check its clock."}
+      - alert: SwapdJobFailing
+        expr: swapd_failing_jobs > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A background job of {{ $labels.instance }} keeps failing, so events may not be going out. swapd status names it."}
       - alert: SwapdRejects
         expr: sum without (cause) (rate(swapd_rejects_total[10m])) > 0.01 * rate(swapd_attaches_total[10m])
         for: 10m

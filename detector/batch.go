@@ -73,8 +73,10 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 
 // batch holds the changes that one transaction makes to the table, and what is needed to undo them.
 type batch struct {
-	table *table
-	rules rules
+	table   *table
+	rules   rules
+	config  *Config
+	imports baselineImports
 
 	changes         []byte // For the journal.
 	undo            []byte // What they replaced, in the same form.
@@ -93,12 +95,31 @@ func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 		guesses := b.table.prefetch(some)
 		b.table.mu.Lock()
 		for i := range some {
-			if s := b.table.findOrAdd(some[i].Number, guesses[i]); !b.applyRepeat(s, &some[i]) && !b.applyFirst(s, &some[i]) {
-				b.applyRules(tx, s, some[i])
-			}
+			b.applyOne(tx, &some[i], guesses[i])
 		}
 		b.table.mu.Unlock()
 	}
+}
+
+func (b *batch) applyOne(tx *store.Tx, a *ident.Attach, guess slot) {
+	if a.Origin == ident.Ongoing || a.Origin == ident.Ended {
+		// These are most of a RADIUS feed, and nearly all are about the phone and SIM that the line was last seen with.
+		s, known := b.table.find(a.Number)
+		if known && !b.table.entry(s).sighting(newest).covers(a) {
+			b.applyRules(tx, s, a)
+		}
+		return
+	}
+	s := b.table.findOrAdd(a.Number, guess)
+	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0 && b.table.entry(s).doubted() == 0
+	if !ordinary || !b.applyRepeat(s, a) && !b.applyFirst(s, a) {
+		b.applyRules(tx, s, a)
+	}
+}
+
+// covers reports whether the sighting has every identifier that the attach has.
+func (s sighting) covers(a *ident.Attach) bool {
+	return (a.Device == 0 || a.Device == s.device) && (a.SIM == 0 || a.SIM == s.sim)
 }
 
 // applyRepeat is a fast path for applyRules. It handles the usual record, which shows the same phone and SIM as
@@ -108,7 +129,7 @@ func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 	before := e.sighting(previous)
 	last := e.sighting(newest)
 	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || a.Origin == ident.Baseline || last.marks&historyCut != 0 {
+		a.Time < before.at || last.marks&historyCut != 0 {
 		return false
 	}
 	if a.Time <= last.at {
@@ -124,34 +145,69 @@ func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 	return true
 }
 
-// applyFirst is a fast path for applyRules. It handles a line's first record, if that has both identifiers and is
-// no baseline. It reports whether it applied.
+// applyFirst is a fast path for applyRules. It handles a line's first record, if that has both identifiers. It
+// reports whether it applied.
 func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
-	if !b.table.entry(s).empty() || a.Origin == ident.Baseline || a.Device == 0 || a.SIM == 0 {
+	if !b.table.entry(s).empty() || a.Device == 0 || a.SIM == 0 {
 		return false
 	}
 	swap := Change{At: a.Time, Swapped: true}
-	next := newEntry(a.Number, line{{at: a.Time, device: a.Device, sim: a.SIM}}, [...]Change{swap, swap})
+	next := newEntry(a.Number, line{sightingOf(a)}, [...]Change{swap, swap})
 	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time}, Swap{a.Number, SIM, a.Time})
 	b.replace(s, &next)
 	return true
 }
 
-// applyRules inserts an attach into its line's history, and works out the line's latest changes again.
-func (b *batch) applyRules(tx *store.Tx, s slot, a ident.Attach) {
-	l, added := b.load(tx, s).add(a)
-	if !added {
+// applyRules handles any attach: it raises the doubts that the attach calls for, adds it to its line unless it is
+// only a hint, and drops the doubts that are settled.
+func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
+	l := b.load(tx, s)
+	had := readDoubts(tx, b.table.entry(s))
+	seen := sightingOf(a)
+	// A session in progress on a phone or SIM that the line never had is a swap whose own record was lost.
+	if a.Origin == ident.Ongoing && l.neverHad(seen) == 0 {
 		return
 	}
-	before := b.table.entry(s).changes()
+	open := slices.Clone(had)
+	for _, doubt := range b.rules.raised(l, a, b.config) {
+		open = withDoubt(open, doubt)
+	}
+	switch {
+	case a.Origin == ident.Baseline:
+		seen = l.asBaseline(seen, b.imports.isFirst(a.Arrived, s, l))
+	case b.config.isBackdated(a, l) && l.neverHad(seen) != 0:
+		seen.marks |= suspectClock
+	}
+	if a.Origin != ident.Rejected && a.Origin != ident.Ended {
+		before := b.table.entry(s).changes()
+		l = b.addSighting(tx, s, l, seen)
+		after := b.table.entry(s).changes()
+		open = slices.DeleteFunc(open, func(d Doubt) bool {
+			return d.isAbout(a) || after[d.Kind] != before[d.Kind] && d.provedBy(seen, after[d.Kind])
+		})
+	}
+	open = slices.DeleteFunc(open, func(d Doubt) bool { return b.rules.settles(l, d) })
+	b.saveDoubts(tx, s, a.Number, had, open)
+}
+
+// addSighting inserts a sighting into the line that was loaded, works out its latest changes again, and saves it.
+func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
+	l, added := l.add(seen)
+	if !added {
+		return l
+	}
+	e := b.table.entry(s)
+	before := e.changes()
 	l = b.rules.prune(l)
 	changes := b.rules.changes(l, before)
 	for kind, change := range changes {
 		if change.Swapped && (change.At > before[kind].At || !before[kind].Swapped) {
-			b.swaps = append(b.swaps, Swap{a.Number, Kind(kind), change.At})
+			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At})
 		}
 	}
-	b.save(tx, s, b.rules.limit(l), changes)
+	l = b.rules.limit(l)
+	b.save(tx, s, l, changes)
+	return l
 }
 
 // load returns a line's history, to be changed and passed to save.
@@ -170,10 +226,8 @@ func (b *batch) load(tx *store.Tx, s slot) line {
 func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	number := e.number()
-	var next entry
-	if len(l) > 0 {
-		next = newEntry(number, l, changes)
-	}
+	next := newEntry(number, l, changes)
+	next = next.withDoubted(number, e.doubted())
 	if next.isLong() {
 		// A phone and a watch that take turns change only the two sightings in the entry. That needs no put,
 		// as long as the stored history and the entry still merge to the same line.
@@ -192,6 +246,7 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 func (b *batch) replace(s slot, next *entry) {
 	e := b.table.entry(s)
 	b.table.keepCommitted(s)
+	b.table.pending.replace(e, next)
 	b.undo = appendEntry(b.undo, s, e)
 	*e = *next
 	b.changes = appendEntry(b.changes, s, e)
@@ -204,6 +259,7 @@ func (b *batch) rollBack() {
 	}
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
+	b.table.pending = b.table.counts
 	for _, change := range slices.Backward(changes) {
 		s, data, _ := cutChange(change)
 		b.table.entry(s).overwrite(data)

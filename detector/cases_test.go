@@ -31,6 +31,12 @@ func seen(h int, device ident.Device, sim ident.SIM) ident.Attach {
 func baseline(h int, device ident.Device, sim ident.SIM) ident.Attach {
 	a := seen(h, device, sim)
 	a.Origin = ident.Baseline
+	return inImport(h, a)
+}
+
+// inImport puts a baseline row in the import that began at an hour.
+func inImport(h int, a ident.Attach) ident.Attach {
+	a.Arrived = hour(h)
 	return a
 }
 
@@ -107,7 +113,7 @@ func TestBaselinesAndTies(t *testing.T) {
 		},
 		"a later baseline hides no swap": {
 			[]ident.Attach{seen(1, phoneA, sim1), baseline(5, phoneB, sim1), seen(9, phoneB, sim1)},
-			[2]Change{swapAt(9), swapAt(1)},
+			[2]Change{swapAt(5), swapAt(1)},
 		},
 		"but it tells of the phone of a line that has shown only its SIM": {
 			[]ident.Attach{seen(1, 0, sim1), baseline(5, phoneA, sim1), seen(9, phoneA, sim1)},
@@ -120,6 +126,61 @@ func TestBaselinesAndTies(t *testing.T) {
 		"a baseline may hold a phone and a watch": {
 			[]ident.Attach{baseline(5, phoneA, sim1), baseline(5, watch, sim2), seen(6, phoneA, sim1), seen(7, watch, sim2)},
 			[2]Change{{At: hour(5)}, {At: hour(5)}},
+		},
+		"a second baseline with another phone is a swap": {
+			[]ident.Attach{baseline(5, phoneA, sim1), baseline(900, phoneB, sim1), seen(901, phoneB, sim1)},
+			[2]Change{swapAt(900), {At: hour(5)}},
+		},
+		"and with another SIM": {
+			[]ident.Attach{baseline(5, phoneA, sim1), baseline(9, phoneB, sim2), baseline(10, phoneB, sim2)},
+			[2]Change{swapAt(9), swapAt(9)},
+		},
+		"and with the first phone again": {
+			[]ident.Attach{baseline(5, phoneA, sim1), baseline(6, phoneB, sim1), baseline(7, phoneA, sim1)},
+			[2]Change{swapAt(7), {At: hour(5)}},
+		},
+		"but an old export that is imported again is no swap back": {
+			[]ident.Attach{baseline(5, phoneA, sim1), seen(6, phoneB, sim1), baseline(7, phoneA, sim1)},
+			[2]Change{swapAt(6), {At: hour(5)}},
+		},
+		"the rows of one import may have different times": {
+			[]ident.Attach{baseline(5, phoneA, sim1), inImport(5, baseline(7, watch, sim2))},
+			[2]Change{{At: hour(7)}, {At: hour(7)}},
+		},
+		"a phone and a watch stay listed however long they are quiet": {
+			[]ident.Attach{
+				baseline(5, phoneA, sim1), baseline(5, watch, sim2), baseline(500, phoneA, sim1), baseline(500, watch, sim2),
+				seen(900, phoneA, sim1), seen(1000, watch, sim2),
+			},
+			[2]Change{{At: hour(5)}, {At: hour(5)}},
+		},
+		"but a listed SIM that was replaced is a swap when it returns": {
+			[]ident.Attach{baseline(5, phoneA, sim1), seen(9, phoneB, sim2), seen(900, phoneA, sim1)},
+			[2]Change{swapAt(900), swapAt(900)},
+		},
+		"after a baseline without IMEIs the first phone's start is unknown": {
+			[]ident.Attach{baseline(5, 0, sim1), baseline(5, 0, sim2), seen(6, 0, sim1), seen(8, phoneA, sim1), seen(9, watch, sim2)},
+			[2]Change{{At: hour(9)}, {At: hour(5)}},
+		},
+		"which hides no swap of the other SIM": {
+			[]ident.Attach{baseline(5, 0, sim1), baseline(5, 0, sim2), seen(6, phoneA, sim1), seen(7, phoneB, sim1), seen(9, watch, sim2)},
+			[2]Change{swapAt(7), {At: hour(5)}},
+		},
+		"unless it comes with another SIM": {
+			[]ident.Attach{baseline(5, 0, sim1), seen(9, phoneA, sim2)},
+			[2]Change{swapAt(9), swapAt(9)},
+		},
+		"or from an export that dates it": {
+			[]ident.Attach{baseline(5, 0, sim1), dated(9, phoneA, sim1)},
+			[2]Change{swapAt(9), {At: hour(5)}},
+		},
+		"after a baseline without IMSIs the first SIM's start is unknown": {
+			[]ident.Attach{baseline(5, phoneA, 0), baseline(5, watch, 0), seen(8, phoneA, sim1), seen(9, watch, sim2)},
+			[2]Change{{At: hour(5)}, {At: hour(9)}},
+		},
+		"and its second SIM is a swap": {
+			[]ident.Attach{baseline(5, phoneA, 0), seen(8, phoneA, sim1), seen(9, phoneA, sim2)},
+			[2]Change{{At: hour(5)}, swapAt(9)},
 		},
 		"at equal times the greater device is the later": {
 			[]ident.Attach{seen(1, phoneB, sim1), seen(1, phoneA, sim1), seen(2, phoneB, sim1)},

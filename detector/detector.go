@@ -5,7 +5,7 @@
 // the rules are applied again. The two newest sightings and the latest changes of every line are in a table in
 // memory; longer histories are in bbolt.
 //
-// Readers see only what is durable, and never wait for a commit.
+// Readers never wait for a commit. They see only what is durable, apart from the time of a line's newest sighting.
 package detector
 
 import (
@@ -47,6 +47,11 @@ type Config struct {
 	SIMOverlap time.Duration
 	// Monitored is how long history is kept. Zero keeps it for ever.
 	Monitored time.Duration
+	// MaxLateness is how much older than its arrival a record may be before a new phone or SIM in it raises a doubt.
+	// Zero is no limit.
+	MaxLateness time.Duration
+	// Strict raises a doubt for every identifier that cannot be read, even beside one that has not changed.
+	Strict bool
 }
 
 // Detector holds all lines.
@@ -61,6 +66,7 @@ type Detector struct {
 	journal journal
 	batch   batch
 
+	horizon       atomic.Int64
 	removed       atomic.Bool // The journal may hold something that was erased or purged.
 	checkpointNow worker.Signal
 	swaps         [len(kinds)]atomic.Uint64
@@ -77,11 +83,18 @@ type Swap struct {
 func Open(db *store.DB, config Config) (*Detector, error) {
 	d := &Detector{db: db, config: config, table: newTable(), checkpointNow: worker.NewSignal()}
 	d.queue.Commit = d.commit
-	d.batch = batch{table: d.table, rules: rules{overlap: ident.Millis(config.SIMOverlap.Milliseconds())}}
+	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
 	if err := db.View(func(tx *store.Tx) error { return d.journal.load(tx, d.table) }); err != nil {
 		return nil, fmt.Errorf("load lines: %w", err)
 	}
+	if err := d.loadHorizon(); err != nil {
+		return nil, fmt.Errorf("load lines: %w", err)
+	}
 	return d, nil
+}
+
+func (d *Detector) newRules() rules {
+	return rules{overlap: ident.Millis(d.config.SIMOverlap.Milliseconds())}
 }
 
 // OnSwap has notify called with the swaps of each batch, once they are durable. It must be quick, must
@@ -127,7 +140,7 @@ func (d *Detector) History(number ident.Number) (steps []Step, err error) {
 	// The file may be one commit newer than the entry. Merging the two is then the same as reading the entry's
 	// records a second time, which changes no result.
 	e := d.table.read(number)
-	r := rules{overlap: d.batch.rules.overlap}
+	r := d.newRules()
 	err = d.db.View(func(tx *store.Tx) error {
 		l := r.prune(readLongHistory(tx, nil, &e).withEntry(&e))
 		for i, v := range r.judge(l) {
@@ -141,10 +154,15 @@ func (d *Detector) History(number ident.Number) (steps []Step, err error) {
 // Stats are figures for monitoring.
 type Stats struct {
 	Lines int
-	Swaps [len(kinds)]uint64 // By Kind, since Open.
+	// Doubted counts the lines that have a stored doubt.
+	Doubted int
+	// UnknownStart is the time of the latest baseline that some line has not swapped since, or 0. It may be too late.
+	UnknownStart ident.Millis
+	Swaps        [len(kinds)]uint64 // By Kind, since Open.
 }
 
 // Stats returns the current figures.
 func (d *Detector) Stats() Stats {
-	return Stats{Lines: d.table.lines(), Swaps: [...]uint64{d.swaps[Device].Load(), d.swaps[SIM].Load()}}
+	counts := d.table.lineCounts()
+	return Stats{Lines: counts.known, Doubted: counts.doubted, UnknownStart: counts.unknownStart, Swaps: [...]uint64{d.swaps[Device].Load(), d.swaps[SIM].Load()}}
 }

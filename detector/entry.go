@@ -10,7 +10,7 @@ import (
 // entry is a line's row in the table: one cache line, the same in memory and in the file. All fields
 // are little-endian.
 //
-//	 0  number (7 bytes), whether it has older sightings in the file (1)
+//	 0  number (7 bytes), flags (1): bit 0 for a long history in the file, bits 1 and 2 for device and SIM doubts
 //	 8  its previous sighting (20), which equals the newest if there is only one
 //	28  its newest sighting (20)
 //	48  latest device change (8), latest SIM change (8): the time, shifted left by one bit for "swapped"
@@ -23,6 +23,9 @@ const (
 	sightingSize = 20
 	stampSize    = 7 // The marks and time at the start of a sighting: all that a repeat changes.
 
+	longFlag = 1
+
+	flagsAt   = 7
 	previous  = 8
 	newest    = previous + sightingSize
 	changesAt = newest + sightingSize
@@ -34,9 +37,23 @@ const (
 var le = binary.LittleEndian
 
 func (e *entry) number() ident.Number { return ident.Number(le.Uint64(e[:]) & sevenBytes) }
-func (e *entry) isLong() bool         { return e[7] != 0 }
+func (e *entry) isLong() bool         { return e[flagsAt]&longFlag != 0 }
 
-// empty reports whether the entry has no sighting. It may have a number, left by a batch that failed.
+// doubted returns the identifiers that the line has open doubts about.
+func (e *entry) doubted() ident.Identifiers { return ident.Identifiers(e[flagsAt] >> 1) }
+
+// withDoubted returns a copy of the entry with other doubts. One with neither sightings nor doubts is blank.
+func (e *entry) withDoubted(number ident.Number, doubted ident.Identifiers) entry {
+	if e.empty() && doubted == 0 {
+		return entry{}
+	}
+	next := *e
+	le.PutUint64(next[:], uint64(number))
+	next[flagsAt] = e[flagsAt]&longFlag | byte(doubted)<<1
+	return next
+}
+
+// empty reports whether the entry has no sighting. It may still have a number, and doubts.
 func (e *entry) empty() bool { return e.sighting(newest).at == 0 }
 
 func (e *entry) sighting(at int) sighting { return decodeSighting(e[at:]) }
@@ -54,7 +71,7 @@ func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry)
 		return e
 	}
 	if len(l) > 2 {
-		e[7] = 1
+		e[flagsAt] = longFlag
 	}
 	encodeSighting(e[previous:], l[max(0, len(l)-2)])
 	encodeSighting(e[newest:], l[len(l)-1])

@@ -47,11 +47,11 @@ func (e *entry) overwrite(data []byte) {
 
 // journal tracks which segments are on disk, and which pages are newer in memory than on disk.
 type journal struct {
-	// The segments on disk are those after first, up to and including last.
-	first, last uint64
-	dirty       []dirtyPage
-	isDirty     []bool // By page.
-	credit      int    // Bytes of pages that are due for saving.
+	// The segments on disk are those after dropped, up to and including last.
+	dropped, last uint64
+	dirty         []dirtyPage
+	isDirty       []bool // By page.
+	credit        int    // Bytes of pages that are due for saving.
 }
 
 type dirtyPage struct {
@@ -99,7 +99,7 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 	if saved < len(j.dirty) {
 		first = min(first, j.dirty[saved].since-1)
 	}
-	for segment := j.first + 1; segment <= min(first, j.last); segment++ {
+	for segment := j.dropped + 1; segment <= min(first, j.last); segment++ {
 		segments.Delete(tx, segment)
 	}
 	for segment := max(first, j.last) + 1; segment <= last; segment++ {
@@ -110,7 +110,7 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 		for _, u := range j.dirty[:saved] {
 			j.isDirty[u.page] = false
 		}
-		j.first = first
+		j.dropped = first
 		j.last = last
 		j.dirty = j.dirty[saved:]
 		j.credit = credit % pageBytes

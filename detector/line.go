@@ -29,14 +29,24 @@ const (
 	// historyCut says that the history before this sighting was dropped. Earlier records are ignored, since there
 	// is nothing left to compare them with.
 	historyCut
-	// ambiguousSIM is set on a sighting without an IMSI that arrived out of order. It may not belong to the SIM
-	// before it in the history, so it does not keep that SIM live.
-	ambiguousSIM
+	// outOfOrder is set on a sighting that arrived late, and on each one without an IMSI that a late one precedes.
+	// The sightings that really came just before it may have been pruned, so the rules allow for the worst case.
+	outOfOrder
+	// suspectClock is set on a sighting that showed something new under an incredibly old date. It does not count as
+	// proof that the line had that phone or SIM.
+	suspectClock
+	// knownStart is set on a row of a dated import, which says when its association began.
+	knownStart
+	// standsIn is set on a sighting that made an earlier one redundant only because its SIM was the one seen last:
+	// the earlier one had no IMSI, or the overlap did not link them. A late record of another SIM can undo that.
+	standsIn
+
+	startsUnknown = deviceStartUnknown | simStartUnknown
 )
 
-// shows returns the "start unknown" mark of each identifier that the sighting has. Callers use it as a set of
+// startMarks returns the "start unknown" mark of each identifier that the sighting has. Callers use it as a set of
 // kinds.
-func (s sighting) shows() (m marks) {
+func (s sighting) startMarks() (m marks) {
 	if s.device != 0 {
 		m |= deviceStartUnknown
 	}
@@ -44,6 +54,10 @@ func (s sighting) shows() (m marks) {
 		m |= simStartUnknown
 	}
 	return m
+}
+
+func (s sighting) identifiers() ident.Identifiers {
+	return (&ident.Attach{Device: s.device, SIM: s.sim}).Shows()
 }
 
 // inTimeOrder breaks ties by identifier, so that replicas agree.
@@ -64,18 +78,43 @@ func (l line) cutAt() ident.Millis {
 	return 0
 }
 
-// add inserts an attach at its time. It reports false if the attach is a duplicate, or is older than the cut.
-func (l line) add(a ident.Attach) (line, bool) {
+func sightingOf(a *ident.Attach) sighting {
 	s := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	if a.Origin == ident.Baseline {
-		s = l.trimBaseline(s)
+	if a.Origin == ident.Dated {
+		s.marks = knownStart
 	}
+	return s
+}
+
+// neverHad returns the identifiers of a sighting that the line has had others of, but never this one.
+func (l line) neverHad(s sighting) ident.Identifiers {
+	var others, same ident.Identifiers
+	for _, kept := range l {
+		if kept.marks&suspectClock != 0 {
+			continue
+		}
+		others |= kept.identifiers()
+		if kept.device == s.device {
+			same |= ident.IMEI
+		}
+		if kept.sim == s.sim {
+			same |= ident.IMSI
+		}
+	}
+	return s.identifiers() & others &^ same
+}
+
+// add inserts a sighting at its time. It reports false if the sighting is a duplicate, or is older than the cut.
+func (l line) add(s sighting) (line, bool) {
 	i, repeat := slices.BinarySearchFunc(l, s, inTimeOrder)
-	if repeat || s.at <= l.cutAt() || s.shows() == 0 {
+	if repeat || s.at <= l.cutAt() || s.startMarks() == 0 {
 		return l, false
 	}
 	var simFound bool
 	for _, later := range l[i:] {
+		if later.sim == s.sim || later.sim == 0 {
+			s.marks |= later.marks & standsIn
+		}
 		// A record that merely predates a baseline is no more a swap than the baseline is.
 		if later.device == s.device {
 			s.marks |= later.marks & deviceStartUnknown
@@ -88,35 +127,19 @@ func (l line) add(a ident.Attach) (line, bool) {
 			simFound = true
 		}
 	}
-	if a.Origin == ident.Dated {
-		s.marks &^= deviceStartUnknown | simStartUnknown // It is the start that the baseline did not know.
+	if s.marks&knownStart != 0 {
+		s.marks &^= startsUnknown // It is the start that the baseline did not know.
 	}
 	l = slices.Insert(l, i, s)
 	if late := i < len(l)-1; late {
+		l[i].marks |= outOfOrder
 		for ; i < len(l); i++ {
 			if l[i].sim == 0 {
-				l[i].marks |= ambiguousSIM
+				l[i].marks |= outOfOrder
 			}
 		}
 	}
 	return l, true
-}
-
-// trimBaseline removes from a baseline each kind of identifier that the network had already reported by then. For
-// those, a baseline could only hide a swap or invent one.
-func (l line) trimBaseline(s sighting) sighting {
-	for _, earlier := range l {
-		if observed := earlier.shows() &^ earlier.marks; earlier.at <= s.at && observed != 0 {
-			if observed&deviceStartUnknown != 0 {
-				s.device = 0
-			}
-			if observed&simStartUnknown != 0 {
-				s.sim = 0
-			}
-		}
-	}
-	s.marks = s.shows()
-	return s
 }
 
 // withEntry merges an entry's two sightings into the line.

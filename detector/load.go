@@ -29,13 +29,13 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 	replaying.Wait()
 
 	if len(upTo) > 0 {
-		j.first, j.last = slices.Max(upTo), slices.Max(upTo)
+		j.dropped, j.last = slices.Max(upTo), slices.Max(upTo)
 	}
 	if len(numbers) > 0 {
-		j.first = numbers[0] - 1
+		j.dropped = numbers[0] - 1
 		j.last = max(j.last, slices.Max(numbers))
 	}
-	if uint64(len(numbers)) != j.last-j.first {
+	if uint64(len(numbers)) != j.last-j.dropped {
 		return fmt.Errorf("%w (a part of the journal is missing)", store.ErrDamaged)
 	}
 	t.reindex()
@@ -117,23 +117,32 @@ func (t *table) reindex() {
 	t.reserve(0)
 
 	var work sync.WaitGroup
-	var next, indexed atomic.Int64
-	for range runtime.GOMAXPROCS(0) {
+	var next atomic.Int64
+	counts := make([]lineCounts, runtime.GOMAXPROCS(0))
+	for i := range counts {
 		work.Go(func() {
+			var own lineCounts
 			for p := next.Add(1) - 1; p < int64(len(t.pages)); p = next.Add(1) - 1 {
-				indexed.Add(int64(t.indexPage(slot(p * pageEntries))))
+				t.indexPage(slot(p*pageEntries), &own)
 			}
+			counts[i] = own
 		})
 	}
 	work.Wait()
-	t.erased = int(t.used) - int(indexed.Load())
+	for _, own := range counts {
+		t.counts.known += own.known
+		t.counts.doubted += own.doubted
+		t.counts.unknownStart = max(t.counts.unknownStart, own.unknownStart)
+	}
+	t.pending = t.counts
 }
 
-// indexPage indexes the page that starts at a slot, and returns how many lines it has. It may run concurrently.
-func (t *table) indexPage(first slot) int {
+// indexPage indexes the page that starts at a slot, and counts its lines. It may run concurrently.
+func (t *table) indexPage(first slot, counts *lineCounts) {
 	index, cells := t.index, make([]uint64, 0, pageEntries)
 	for s := first; s < first+pageEntries; s++ {
 		if number := t.entry(s).number(); number != 0 {
+			counts.add(t.entry(s), 1)
 			cells = append(cells, t.hash(number)<<32|uint64(s+1))
 		}
 	}
@@ -143,7 +152,6 @@ func (t *table) indexPage(first slot) int {
 	for _, cell := range cells {
 		insertCellAtomic(index, cell)
 	}
-	return len(cells)
 }
 
 // insertCellAtomic is insertCell for an index that other goroutines are adding to.

@@ -101,7 +101,7 @@ func TestInTimeOrderAnswersEqualTheReference(t *testing.T) {
 }
 
 func TestInAnyOrderTheLatestChangeIsNeverTooEarlyNorInTheFuture(t *testing.T) {
-	eachHistory(t, true, func(d *Detector, records []ident.Attach, random *rand.Rand) {
+	eachHistory(t, false, func(d *Detector, records []ident.Attach, random *rand.Rand) {
 		order := shuffled(random, records)
 		require.NoError(t, d.Record(order, nil))
 		want := reference(records, d.config.SIMOverlap)
@@ -125,4 +125,42 @@ func TestAReplayNeverMovesTheLatestChangeLaterNorAnnouncesASwap(t *testing.T) {
 			require.LessOrEqual(t, got.At, before[kind].At)
 		}
 	})
+}
+
+// applyInMemory is what the detector does with a line's records, without the storage, so that rare cases can be reached.
+func applyInMemory(records []ident.Attach) (changes [2]Change) {
+	r := rules{overlap: ident.Millis(week.Milliseconds())}
+	var l line
+	for i := range records {
+		l, _ = l.add(sightingOf(&records[i]))
+		l = r.prune(l)
+		changes = r.changes(l, changes)
+	}
+	return changes
+}
+
+func TestWithSeveralSIMsAndMissingFieldsNoOrderDatesAChangeTooEarly(t *testing.T) {
+	count := uint64(30_000)
+	if testing.Short() {
+		count = 1000
+	}
+	for seed := range count {
+		random := rand.New(rand.NewPCG(seed, 1))
+		records := history(random, number, week, false)
+		for i := range records {
+			if seed%2 == 0 && records[i].Device != 0 && random.IntN(8) == 0 {
+				records[i].SIM = 0 // Whichever SIM was seen last.
+			}
+		}
+		order := shuffled(random, records)
+		if late := random.IntN(len(records)); seed%3 == 0 {
+			order = slices.Concat(records[:late], records[late+1:], records[late:late+1])
+		}
+		want := reference(records, week)
+		for kind, got := range applyInMemory(order) {
+			if got.At < want[kind].At {
+				t.Fatalf("the %v change is at %v, not %v, after %v", Kind(kind), got.At, want[kind].At, order)
+			}
+		}
+	}
 }

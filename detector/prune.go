@@ -68,6 +68,9 @@ func mergeIntoLater(l line, verdicts []verdict) bool {
 	if !seenLast && (!linked || next.marks&continuous == 0) {
 		return false
 	}
+	if s.sim == 0 || !linked || next.marks&continuous == 0 || s.marks&standsIn != 0 {
+		next.marks |= standsIn
+	}
 	if !linked {
 		nextShown.marks &^= continuous
 	}
@@ -82,7 +85,7 @@ func (r *rules) truncate(l line, n int, now ident.Millis) line {
 	needed := make([]bool, n)
 	for i := range n {
 		l[i].sim = verdicts[i].sim
-		l[i].marks = l[i].marks&continuous | l[i].shows()
+		l[i].marks = l[i].marks&continuous | l[i].startMarks()
 	}
 	for i := range n {
 		needed[i] = r.neededForNextRecord(l[i:], verdicts[i:], now)
@@ -108,11 +111,11 @@ func (r *rules) truncate(l line, n int, now ident.Millis) line {
 
 // neededForNextRecord reports whether a future record might be compared with l[0].
 func (r *rules) neededForNextRecord(l line, verdicts []verdict, now ident.Millis) bool {
-	onLine, onSIM := l[0].shows(), l[0].shows()
+	onLine, onSIM := l[0].startMarks(), l[0].startMarks()
 	for i := 1; i < len(l); i++ {
-		onLine &^= l[i].shows()
+		onLine &^= l[i].startMarks()
 		if verdicts[i].sim == verdicts[0].sim {
-			onSIM &^= l[i].shows()
+			onSIM &^= l[i].startMarks()
 		}
 	}
 	live := verdicts[0].sim == verdicts[len(l)-1].sim

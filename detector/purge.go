@@ -13,6 +13,8 @@ import (
 
 const (
 	purgeEvery = time.Hour
+	// maxClockAhead is how far in the future a doubt may be dated, by a probe whose clock is ahead.
+	maxClockAhead = 5 * time.Minute
 	// checkpointStep (in pages) and purgeStep (in lines) keep housekeeping's commits short, so that ingest gets
 	// its turn.
 	checkpointStep = 32
@@ -50,7 +52,7 @@ func (d *Detector) Checkpoint(ctx context.Context) error {
 				upTo = d.journal.last
 			}
 			b.checkpointPages = checkpointStep
-			done = d.journal.first >= upTo
+			done = d.journal.dropped >= upTo
 		})
 		if err != nil {
 			return err
@@ -72,6 +74,7 @@ func (d *Detector) Erase(number ident.Number, upTo ident.Millis) error {
 		b.table.mu.Lock()
 		defer b.table.mu.Unlock()
 		if s, ok := b.table.find(number); ok {
+			b.dropDoubts(tx, s, upTo.Add(maxClockAhead))
 			l := slices.DeleteFunc(b.load(tx, s), func(s sighting) bool { return s.at <= upTo })
 			b.save(tx, s, l, b.rules.changes(l, [len(kinds)]Change{}))
 		}
@@ -89,6 +92,7 @@ func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
 				}
 				if len(b.changes) > 0 {
 					d.removed.Store(true)
+					d.raiseHorizon(tx, cutoff)
 				}
 			})
 			if err != nil {
@@ -108,7 +112,7 @@ func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bo
 	defer t.mu.RUnlock()
 	for s := from; s < min(from+purgeStep, t.visible); s++ {
 		e := t.entry(s)
-		if before := e.sighting(previous); e.isLong() || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
+		if before := e.sighting(previous); e.isLong() || e.doubted() != 0 || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
 			before.marks&historyCut != 0 && e.sighting(newest).at < cutoff && e.sighting(newest) != before {
 			due = append(due, s)
 		}
@@ -120,6 +124,7 @@ func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bo
 func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
+	b.dropDoubts(tx, s, cutoff-1)
 	l, changes := b.load(tx, s), b.table.entry(s).changes()
 	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
 	if n == 0 {
@@ -138,4 +143,12 @@ func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 		l[edge].at = cutoff - 1
 	}
 	b.save(tx, s, l, changes)
+}
+
+// dropDoubts removes a line's doubts up to a time.
+func (b *batch) dropDoubts(tx *store.Tx, s slot, upTo ident.Millis) {
+	e := b.table.entry(s)
+	had := readDoubts(tx, e)
+	open := slices.DeleteFunc(slices.Clone(had), func(d Doubt) bool { return d.At <= upTo })
+	b.saveDoubts(tx, s, e.number(), had, open)
 }

@@ -46,64 +46,133 @@ type verdict struct {
 
 // simState is what the rules remember of one SIM while they walk through a line.
 type simState struct {
-	sim    ident.SIM
-	device ident.Device
-	seen   ident.Millis // The time of its last sighting.
-	shown  ident.Millis // The time of its last sighting that had the IMSI.
+	sim       ident.SIM
+	device    ident.Device
+	seen      ident.Millis // The time of its last sighting.
+	shown     ident.Millis // The time of its last sighting that had the IMSI.
+	uncertain uncertainty
+	// listed says that a baseline has the SIM, and the network has not reported it since. It is live however long ago
+	// that was, unless another SIM has been swapped in.
+	listed bool
+	// deviceUnknown says that a baseline has the SIM without a device, and that it has shown none since.
+	deviceUnknown bool
 }
 
-// rules are the rules of detection. They read nothing but their arguments. The slices are scratch space,
-// so a result is good until the next call.
+// rules are the rules of detection. They read nothing but their arguments. All other fields are scratch space, so
+// a result is valid until the next call.
 type rules struct {
-	overlap  ident.Millis
-	sims     []simState
-	verdicts []verdict
+	overlap ident.Millis
+
+	verdicts   []verdict
+	sims       []simState
+	lastSIM    ident.SIM
+	lastDevice ident.Device
+	// listedDevices are those that a baseline has without a SIM, and that have shown none since.
+	listedDevices []ident.Device
+	// unobserved holds the "start unknown" marks that still count. Each does until the network itself has reported
+	// an identifier of its kind.
+	unobserved marks
 }
 
-// judge walks a line in time order and gives each sighting its verdict.
+// judge walks through a line in time order and gives each sighting its verdict.
 func (r *rules) judge(l line) []verdict {
-	r.sims, r.verdicts = r.sims[:0], r.verdicts[:0]
-	var lastSIM ident.SIM
-	var lastDevice ident.Device
-	// A "start unknown" mark counts only until the network itself has reported an identifier of that kind.
-	unobserved := deviceStartUnknown | simStartUnknown
-
-	for _, s := range l {
-		v := verdict{sim: cmp.Or(s.sim, lastSIM)}
-		state := r.state(v.sim)
-		v.continuous = s.sim != 0 && (r.within(state.shown, s.at) || s.marks&continuous != 0 && state.shown != 0 && r.overlap > 0)
-		live := v.sim == lastSIM || v.continuous || r.within(state.seen, s.at)
-		if !live {
-			state.device, v.significant = 0, true
-		}
-		if s.marks&ambiguousSIM == 0 {
-			state.seen = s.at
-		}
-		unobserved &^= s.shows() &^ s.marks
-
-		if s.sim != 0 {
-			v.reasons[SIM] = reason(unobserved&simStartUnknown != 0, lastSIM == 0, !live)
-			if v.reasons[SIM] == unchanged && s.sim != lastSIM {
-				v.reasons[SIM] = stillLive
-			}
-			state.shown, lastSIM = s.at, s.sim
-		}
-		if s.device != 0 {
-			before := cmp.Or(state.device, lastDevice)
-			v.reasons[Device] = reason(unobserved&deviceStartUnknown != 0, before == 0, s.device != before)
-			v.significant = v.significant || s.device != state.device
-			state.device, lastDevice = s.device, s.device
-		}
-		r.verdicts = append(r.verdicts, v)
+	*r = rules{overlap: r.overlap, verdicts: r.verdicts[:0], sims: r.sims[:0], listedDevices: r.listedDevices[:0], unobserved: startsUnknown}
+	cut := l.cutAt()
+	for i, s := range l {
+		// Up to the cut, the same marks stand for history that was dropped.
+		fromBaseline := s.marks&startsUnknown != 0 && s.at > cut
+		r.verdicts = append(r.verdicts, r.next(s, l[i+1:], fromBaseline))
 	}
 	return r.verdicts
 }
 
-func reason(old, first, differs bool) Reason {
+// next applies the rules to one more sighting. later holds those that follow it.
+func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
+	v := verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline}
+	state := r.state(v.sim)
+	stayedLive := s.marks&continuous != 0 && state.shown != 0 || state.listed
+	v.continuous = s.sim != 0 && (r.within(state.shown, s.at) || stayedLive && r.overlap > 0)
+	live := r.isSeenLast(s, later) || v.continuous || r.within(state.seen, s.at)
+	v.significant = v.significant || r.isInterrupted(s, state)
+	mayDiffer := r.allowForPruned(s, state, live, later)
+	if !live {
+		state.device = 0
+		state.deviceUnknown = false
+		v.significant = true
+	}
+	if s.sim != 0 || s.marks&outOfOrder == 0 {
+		state.seen = s.at
+	}
+	r.unobserved &^= s.startMarks() &^ s.marks
+
+	listedDevice := slices.Contains(r.listedDevices, s.device)
+	if s.sim != 0 {
+		v.reasons[SIM] = r.judgeSIM(s, state, live, listedDevice)
+	}
+	if s.device != 0 {
+		v.significant = v.significant || s.device != state.device
+		v.reasons[Device] = r.judgeDevice(s, state, listedDevice)
+		if mayDiffer && v.reasons[Device] == unchanged {
+			v.reasons[Device] = changed
+			v.significant = true
+		}
+	}
+	r.updateListed(s, state, v, fromBaseline)
+	return v
+}
+
+func (r *rules) judgeSIM(s sighting, state *simState, live, listedDevice bool) Reason {
+	// The first SIM in a phone that a baseline listed without one may have been there all along.
+	unknown := r.unobserved&simStartUnknown != 0 || listedDevice && state.shown == 0 && s.marks&knownStart == 0
+	why := reason(unknown, r.lastSIM == 0, !live)
+	if why == unchanged && s.sim != r.lastSIM {
+		why = stillLive
+	}
+	state.shown = s.at
+	r.lastSIM = s.sim
+	return why
+}
+
+func (r *rules) judgeDevice(s sighting, state *simState, listedDevice bool) Reason {
+	before := cmp.Or(state.device, r.lastDevice)
+	if listedDevice && (state.device == 0 || state.sim == 0) {
+		before = s.device
+	}
+	// Likewise the first phone of a SIM that a baseline listed without one.
+	unknown := r.unobserved&deviceStartUnknown != 0 || state.deviceUnknown && s.marks&knownStart == 0
+	state.device = s.device
+	state.deviceUnknown = false
+	r.lastDevice = s.device
+	return reason(unknown, before == 0, s.device != before)
+}
+
+// updateListed keeps track of what baselines have listed, and the network has not yet confirmed or replaced.
+func (r *rules) updateListed(s sighting, state *simState, v verdict, fromBaseline bool) {
+	if v.reasons[SIM] == changed {
+		for i := range r.sims {
+			r.sims[i].listed = false
+		}
+	}
+	if v.reasons[Device] == changed {
+		r.listedDevices = r.listedDevices[:0]
+	}
+	switch {
+	case s.sim != 0:
+		state.listed = fromBaseline && s.marks&simStartUnknown != 0
+		if state.listed && state.device == 0 && r.unobserved&deviceStartUnknown != 0 {
+			state.deviceUnknown = true
+		}
+		r.listedDevices = slices.DeleteFunc(r.listedDevices, func(d ident.Device) bool { return d == s.device })
+	case fromBaseline && r.lastSIM == 0:
+		r.listedDevices = append(r.listedDevices, s.device)
+	}
+}
+
+func reason(unknownStart, first, differs bool) Reason {
 	switch {
 	case !differs:
 		return unchanged
-	case old:
+	case unknownStart:
 		return startUnknown
 	case first:
 		return firstSeen
@@ -130,7 +199,7 @@ func (r *rules) state(sim ident.SIM) *simState {
 func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]Change) {
 	for i, v := range r.judge(l) {
 		for kind, why := range v.reasons {
-			if why >= startUnknown {
+			if why.Swap() || why == startUnknown && !latest[kind].Swapped {
 				latest[kind] = Change{At: l[i].at, Swapped: why.Swap()}
 			}
 		}

@@ -20,7 +20,7 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 		entry, swaps := *b.table.entry(s), b.swaps
 		b.rollBack()
 		b.swaps = nil
-		b.applyRules(tx, s, a)
+		b.applyRules(tx, s, &a)
 		require.Equal(t, *b.table.entry(s), entry)
 		require.Equal(t, b.swaps, swaps)
 	}))

@@ -32,11 +32,12 @@ func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%page
 // There is one writer. It changes entries in place before its batch is durable, holding mu for a few hundred
 // records at a time. Until the commit, readers are given the old entries, which are kept in committed.
 type table struct {
-	mu     sync.RWMutex
-	pages  pageList
-	spare  []byte
-	used   slot
-	erased int // Slots that an erased line left blank.
+	mu    sync.RWMutex
+	pages pageList
+	spare []byte
+	used  slot
+	// counts is as of the last commit, and pending includes the open batch.
+	counts, pending lineCounts
 
 	// index is open-addressed. A cell is the top half of the number's hash, then its slot plus one.
 	index []uint64
@@ -96,17 +97,39 @@ func (t *table) keepCommitted(s slot) {
 func (t *table) publish() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for s := range t.committed {
-		if t.entry(s).number() == 0 {
-			t.erased++
-		}
-	}
+	t.counts = t.pending
 	t.visible = t.used
 	clear(t.committed)
 }
 
-func (t *table) lines() int {
+// lineCounts counts the lines that have been seen, and those that have an open doubt.
+type lineCounts struct {
+	known, doubted int
+	// unknownStart is the latest time from which a line has been known without a swap.
+	unknownStart ident.Millis
+}
+
+func (c *lineCounts) add(e *entry, delta int) {
+	if !e.empty() {
+		c.known += delta
+	}
+	for _, change := range e.changes() {
+		if !change.Swapped {
+			c.unknownStart = max(c.unknownStart, change.At)
+		}
+	}
+	if e.doubted() != 0 {
+		c.doubted += delta
+	}
+}
+
+func (c *lineCounts) replace(old, next *entry) {
+	c.add(old, -1)
+	c.add(next, 1)
+}
+
+func (t *table) lineCounts() lineCounts {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	return int(t.visible) - t.erased
+	return t.counts
 }

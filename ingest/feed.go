@@ -3,11 +3,13 @@ package ingest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -15,6 +17,7 @@ import (
 	"swapd/internal/ident"
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/store"
+	"swapd/internal/trust/sources"
 	"swapd/internal/worker"
 )
 
@@ -34,6 +37,12 @@ type FeedConfig struct {
 	Client *broker.Client
 	// MaxLag is how long ago every partition must have been read to its end. Zero turns that guard off.
 	MaxLag time.Duration
+	// MaxSilence is how long a source may send no attach. If it is nil, each source's limit is learned.
+	MaxSilence *time.Duration
+	// MaxLateness is the age past which a producer's timestamp is not believed. Zero is no limit.
+	MaxLateness time.Duration
+	// Strict makes it a gap if a source recovers from a run of rejects that named no line.
+	Strict bool
 	// Group, if set, is a consumer group to which the offsets are committed, so that Kafka's tools show the lag.
 	// swapd never reads them back.
 	Group string
@@ -48,20 +57,51 @@ type FeedConfig struct {
 // the attaches together with the new offsets. With no topics it is idle and fresh.
 type Feed struct {
 	FeedConfig
+	Sources *sources.Monitor
+
 	progress *progress
+	// gapCount is above zero while there is a gap.
+	gapCount  atomic.Int64
+	hasDirect atomic.Bool
 	// metadataStale asks for a metadata refresh ahead of time.
 	metadataStale worker.Signal
 	// commitMu makes a commit and the update of progress that follows it one step, as seen by AcceptGaps.
 	commitMu sync.Mutex
 }
 
-// OpenFeed loads the stored positions.
-func OpenFeed(config FeedConfig) (*Feed, error) {
+// OpenFeed loads the stored positions, and what is known of the sources.
+func OpenFeed(config FeedConfig) (_ *Feed, err error) {
 	f := &Feed{FeedConfig: config, metadataStale: worker.NewSignal(), progress: newProgress(config.Topics)}
-	return f, config.DB.View(func(tx *store.Tx) error {
-		f.progress.load(tx)
+	f.Sources, err = sources.Open(config.DB, sources.Config{Topics: f.topicNames(), MaxLag: config.MaxLag, MaxSilence: config.MaxSilence})
+	if err != nil {
+		return nil, err
+	}
+	var returned [][]byte
+	err = config.DB.View(func(tx *store.Tx) error {
+		f.gapCount.Store(int64(len(readGaps(tx))))
+		_, hasDirect := directWrites.Get(tx, directKey)
+		f.hasDirect.Store(hasDirect)
+		f.progress.dropped = f.droppedTopics(tx)
+		f.progress.load(tx, f.Sources)
+		returned = slices.DeleteFunc(retiredTopics.Keys(tx, nil), func(name []byte) bool { return f.progress.topics[string(name)] == nil })
 		return nil
 	})
+	if err != nil || len(returned) == 0 {
+		return f, err
+	}
+	return f, config.DB.Update(func(tx *store.Tx) error {
+		for _, name := range returned {
+			retiredTopics.Delete(tx, name)
+		}
+		return nil
+	})
+}
+
+func (f *Feed) topicNames() (names []string) {
+	for _, topic := range f.Topics {
+		names = append(names, topic.Name)
+	}
+	return names
 }
 
 // interval shortens a usual wait to suit MaxLag.
@@ -91,12 +131,8 @@ func (f *Feed) Run(ctx context.Context) error {
 
 // refreshMetadata asks Kafka which partitions exist, and who leads them.
 func (f *Feed) refreshMetadata(ctx context.Context) (broker.Metadata, error) {
-	var names []string
-	for _, topic := range f.Topics {
-		names = append(names, topic.Name)
-	}
 	asked := time.Now()
-	metadata, err := f.Client.Metadata(ctx, names...)
+	metadata, err := f.Client.Metadata(ctx, f.topicNames()...)
 	if ctx.Err() != nil {
 		return metadata, ctx.Err()
 	}
@@ -193,13 +229,34 @@ func (f *Feed) commit(b *fetchedBatch) error {
 	f.commitMu.Lock()
 	defer f.commitMu.Unlock()
 	if b.moved() {
-		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.progress.save(tx, b) }); err != nil {
+		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.save(tx, b) }); err != nil {
 			return err
 		}
 	}
 	f.Tally.add(&b.Batch, &b.rejectBuffer)
 	f.progress.applyBatch(b, f.Log)
 	return nil
+}
+
+// save writes all that goes with a batch's attaches, in their transaction.
+func (f *Feed) save(tx *store.Tx, b *fetchedBatch) {
+	f.progress.save(tx, b)
+	for i := range b.updates {
+		if update := &b.updates[i]; update.gap != nil {
+			f.putGap(tx, positionKey(update.partition), *update.gap)
+		}
+	}
+	f.judgeSources(tx, b)
+}
+
+func (f *Feed) judgeSources(tx *store.Tx, b *fetchedBatch) {
+	for i := range b.observed {
+		o := &b.observed[i]
+		if lost := f.Sources.Observe(tx, &o.Observation, b.Attaches[o.first:o.end]); lost > 0 && f.Strict && !o.reread {
+			f.AddGap(tx, o.Source, fmt.Sprintf("%d records in a run of rejects named no line, so any line may have swapped", lost))
+		}
+	}
+	f.Sources.CountProbes(tx, b.Probes)
 }
 
 // commitOffsets copies the stored offsets to the consumer group, until ctx ends.

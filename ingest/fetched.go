@@ -6,14 +6,24 @@ import (
 
 	"swapd/ingest/internal/decode"
 	"swapd/internal/kafka/broker"
+	"swapd/internal/trust/sources"
 )
 
-// fetchedBatch holds the attaches and rejects decoded from one fetch response, and the new state of each partition
+// fetchedBatch holds the attaches and rejects decoded from one fetch response or request body, and the new state of each partition
 // in it.
 type fetchedBatch struct {
 	decode.Batch
 	rejectBuffer
-	updates []partitionUpdate
+	updates  []partitionUpdate
+	observed []observed
+}
+
+// observed is what one source has added to a batch: the attaches from first up to end, and the rest.
+type observed struct {
+	sources.Observation
+	first, end int
+	// reread says that the source went back to its bad records, so none of them is lost.
+	reread bool
 }
 
 // partitionUpdate is what one fetch changed for one partition.
@@ -26,10 +36,10 @@ type partitionUpdate struct {
 	highWatermark int64
 	// watermark, if set, is a moment at which the partition held no record beyond position.
 	watermark time.Time
-	// accepted counts the fetch's good records, and badRun the rejects since the last good one.
-	accepted, badRun int
-	lastProblem      string
-	err              error
+	// accepted counts the fetch's good records. The observation holds the rejects since the last of them.
+	accepted int
+	sources.Observation
+	err error
 }
 
 func (b *fetchedBatch) moved() bool {
@@ -43,10 +53,14 @@ func (b *fetchedBatch) moved() bool {
 
 // merge appends a later batch, and releases it.
 func (b *fetchedBatch) merge(later *fetchedBatch) {
-	b.Attaches = append(b.Attaches, later.Attaches...)
+	for _, o := range later.observed {
+		o.first += len(b.Attaches)
+		o.end += len(b.Attaches)
+		b.observed = append(b.observed, o)
+	}
+	b.Merge(&later.Batch)
 	b.updates = append(b.updates, later.updates...)
-	b.Skipped += later.Skipped
-	b.Retimed += later.Retimed
+	b.partial += later.partial
 	b.latest = append(b.latest, later.latest...)
 	for cause, n := range later.byCause {
 		b.count(cause, n)
@@ -57,6 +71,6 @@ func (b *fetchedBatch) merge(later *fetchedBatch) {
 var batchPool = sync.Pool{New: func() any { return new(fetchedBatch) }}
 
 func (b *fetchedBatch) release() {
-	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0]}
+	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0], observed: b.observed[:0]}
 	batchPool.Put(b)
 }

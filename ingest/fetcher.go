@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"time"
 
+	"swapd/ingest/internal/decode"
 	"swapd/internal/ident"
 	"swapd/internal/kafka/broker"
+	"swapd/internal/trust/sources"
 	"swapd/internal/worker"
 )
 
@@ -25,6 +27,8 @@ func newFetcher(feed *Feed, partitions []broker.Partition) *fetcher {
 		r := &partitionReader{Partition: p}
 		r.topic, r.position, r.hasPosition = feed.progress.resume(p)
 		r.decoder.Dialect = r.topic.Dialect
+		r.name = p.String()
+		r.fingerprint = r.topic.Dialect.Fingerprint()
 		f.readers = append(f.readers, r)
 	}
 	return f
@@ -94,33 +98,30 @@ func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partiti
 		return fetched.Err
 	}
 	r.position.TopicID = r.Partition.TopicID
-	now, from := ident.Now(), r.Cursor
+	from, first := r.position, len(b.Attaches)
+	window := decode.FetchWindow{Watermark: r.watermark, Now: ident.Now()}
+	if f.feed.MaxLateness > 0 {
+		window.Oldest = window.Now.Add(-f.feed.MaxLateness)
+	}
+	update.Observation = sources.Observation{Source: r.name, Expected: r.topic.Dialect.Mapped()}
 	var stopErr error
 	err := f.conn.Read(fetched, &r.Cursor, func(record *broker.Record) {
-		before := len(b.Attaches)
-		if err := r.decode(&b.Batch, record, now); err != nil {
-			stopErr = err
-		}
-		if len(b.Problems) > 0 {
-			update.badRun++
-			update.lastProblem = b.Problems[0].Reason
-			if r.Rejected.Dialect == "" {
-				r.Rejected = rejectedRun{record.Offset, r.topic.Dialect.Fingerprint()}
-			}
-			b.collect(&b.Batch, Reject{Time: now, Source: r.String(), Offset: record.Offset})
-		}
-		if len(b.Attaches) > before {
-			update.accepted++
-			update.badRun = 0
-			r.Rejected = rejectedRun{}
+		if stopErr == nil {
+			stopErr = r.add(b, update, record, &window)
 		}
 	})
+	if r.topic.Own == nil && (update.accepted > 0 || update.Rejects > 0) {
+		b.observed = append(b.observed, observed{update.Observation, first, len(b.Attaches), from.Offset < r.RereadTo})
+	}
 	update.highWatermark = fetched.HighWatermark
 	if stopErr != nil {
-		r.Cursor = from
+		r.position = from
 		return stopErr
 	}
 	update.watermark = f.advanceWatermark(ctx, r, fetched, asked)
+	if !update.watermark.IsZero() {
+		r.watermark = ident.At(update.watermark)
+	}
 	return err
 }
 

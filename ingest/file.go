@@ -20,6 +20,9 @@ type FileReader struct {
 	// or the present.
 	Baseline bool
 	AsOf     ident.Millis
+	// Began is when the import began, by default now. The rows of a baseline that share it belong together, even if
+	// they are in several files.
+	Began ident.Millis
 	// TrustDigits turns off the search for digits that a table has lost.
 	TrustDigits bool
 	Encoding    string
@@ -40,8 +43,9 @@ func (r *FileReader) Read(in io.Reader) error {
 		return err
 	}
 	arrival := decode.Arrival{Received: ident.Now()}
+	r.Began = cmp.Or(r.Began, arrival.Received)
 	if r.Baseline {
-		arrival.Fallback = cmp.Or(r.AsOf, arrival.Received)
+		arrival.Fallback = cmp.Or(r.AsOf, r.Began)
 	}
 	var b decode.Batch
 	var bad rejectBuffer
@@ -51,7 +55,11 @@ func (r *FileReader) Read(in io.Reader) error {
 		}
 		file.Decode(&b, row, arrival)
 		for _, p := range b.Problems {
-			r.Reject(row, p.Reason)
+			if !p.Partial {
+				r.Reject(row, p.Reason)
+			} else if r.Warn != nil {
+				r.Warn(row.Place() + ": " + p.Reason + "; the rest of the row is kept")
+			}
 		}
 		bad.collect(&b, Reject{})
 		if len(b.Attaches) >= fileBatch {
@@ -71,6 +79,10 @@ func (r *FileReader) flush(b *decode.Batch, bad *rejectBuffer) error {
 	}
 	for i := range b.Attaches {
 		b.Attaches[i].Origin = origin
+		b.Attaches[i].Unreadable = 0 // Only a live feed raises doubts.
+		if r.Baseline {
+			b.Attaches[i].Arrived = r.Began
+		}
 	}
 	if len(b.Attaches) > 0 {
 		if err := r.Write(b.Attaches); err != nil {

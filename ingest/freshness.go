@@ -3,19 +3,45 @@ package ingest
 import (
 	"fmt"
 	"time"
+
+	"swapd/internal/ident"
+	"swapd/internal/trust/sources"
 )
 
 // Fresh returns nil if every attach published more than MaxLag ago has been read, and otherwise why not.
-func (f *Feed) Fresh() error {
-	switch v := f.progress.freshness.Load(); {
-	case v.gap != nil:
-		return v.gap
-	case len(f.Topics) == 0 || f.MaxLag == 0 || time.Since(v.asOf) <= f.MaxLag:
-		return nil
-	default:
+func (f *Feed) Fresh() error { return f.FreshFor(ident.IMEI | ident.IMSI) }
+
+// FreshFor is Fresh for the answers that depend on some identifiers. A source that has lost its IMEIs says as much
+// about SIMs as before.
+func (f *Feed) FreshFor(which ident.Identifiers) error {
+	if f.gapCount.Load() > 0 {
+		return errGap
+	}
+	if v := f.progress.freshness.Load(); len(f.Topics) > 0 && f.MaxLag > 0 && time.Since(v.asOf) > f.MaxLag {
 		return fmt.Errorf("the feed is stale: %s", v.reason)
 	}
+	if err := f.Sources.Fresh(which); err != nil {
+		return fmt.Errorf("the feed is stale: %w", err)
+	}
+	return nil
 }
+
+// CompleteUntil returns a moment before which no attach is known to be missing. Unlike Watermark it stays behind
+// while there is a gap, or a source whose records cannot be used.
+func (f *Feed) CompleteUntil() time.Time {
+	until := f.Sources.HealthyUntil()
+	v := f.progress.freshness.Load()
+	switch {
+	case f.gapCount.Load() > 0:
+		return time.Time{}
+	case len(f.Topics) > 0 && v.asOf.Before(until):
+		return v.asOf
+	}
+	return until
+}
+
+// Lapses returns the past faults of sources, which may have left lines in doubt.
+func (f *Feed) Lapses() []sources.Lapse { return f.Sources.Lapses() }
 
 // Watermark returns a moment such that every record published before it has been stored.
 func (f *Feed) Watermark() time.Time {
@@ -37,7 +63,6 @@ type freshness struct {
 	watermark, asOf time.Time
 	// reason says what keeps asOf from being later.
 	reason string
-	gap    error
 }
 
 // updateFreshness publishes a new snapshot. The caller holds mu.
@@ -73,8 +98,9 @@ func (p *progress) updateFreshness() {
 	if p.unreachable != nil {
 		v.reason = "Kafka cannot be reached: " + p.unreachable.Error()
 	}
-	if p.hasGap {
-		v.gap = errGap
+	if len(p.dropped) > 0 {
+		v.asOf = time.Time{}
+		v.reason = fmt.Sprintf("topic %s was read before and is no longer in --topic: add it again, or retire it with swapd accept-gap", p.dropped[0])
 	}
 	p.freshness.Store(v)
 }
@@ -103,9 +129,9 @@ func (h health) after(s partitionUpdate) health {
 	if s.accepted > 0 {
 		h = health{EverGood: true}
 	}
-	if s.badRun > 0 {
-		h.BadRun += s.badRun
-		h.LastProblem = s.lastProblem
+	if s.Rejects > 0 {
+		h.BadRun += int(s.Rejects)
+		h.LastProblem = s.LastProblem
 	}
 	return h
 }

@@ -17,10 +17,14 @@ type partitionReader struct {
 	hasPosition bool
 	topic       Topic
 	decoder     decode.Decoder
+	// name is the partition's name as a source, and fingerprint that of its dialect.
+	name, fingerprint string
 
 	// goal was the partition's high watermark at the time goalAt.
 	goal   int64
 	goalAt time.Time
+	// watermark is the latest moment at which the partition held nothing that this reader has not read, or zero.
+	watermark ident.Millis
 	// openUntil is an offset below which all unread records belong to open or aborted transactions.
 	openUntil int64
 }
@@ -30,26 +34,51 @@ func (r *partitionReader) recreated() bool {
 	return r.position.TopicID != r.Partition.TopicID && r.position.TopicID != [16]byte{} && r.Partition.TopicID != [16]byte{}
 }
 
-// decode adds a record to the batch. It returns an error only for a record that must not be skipped.
-func (r *partitionReader) decode(b *decode.Batch, record *broker.Record, now ident.Millis) error {
+// add decodes a record into the batch, and notes in the update what became of it. It returns an error only for a
+// record that must not be skipped.
+func (r *partitionReader) add(b *fetchedBatch, update *partitionUpdate, record *broker.Record, window *decode.FetchWindow) error {
+	first, hints := len(b.Attaches), b.Hints
+	arrival := window.Arrival(ident.Millis(record.Millis), record.LogAppendTime)
 	switch {
 	case record.Err != nil:
 		b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: record.Err.Error()})
 	case record.Value == nil:
 		b.Skipped++
 	case r.topic.Own != nil:
-		packed, err := r.topic.Own(record.Value)
-		if errors.Is(err, errors.ErrUnsupported) {
+		if err := b.addShared(record, r.topic.Own); errors.Is(err, errors.ErrUnsupported) {
 			return err
-		}
-		if err == nil {
-			b.Attaches, err = ident.Unpack(b.Attaches, packed)
-		}
-		if err != nil {
+		} else if err != nil {
 			b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: err.Error()})
 		}
 	default:
-		r.decoder.Decode(b, record.Value, decode.KafkaArrival(ident.Millis(record.Millis), record.LogAppendTime, now))
+		r.decoder.Decode(&b.Batch, record.Value, arrival)
+	}
+
+	if len(b.Attaches)-first > b.Hints-hints {
+		update.accepted++
+		update.Accepted()
+		r.Rejected = rereadPoint{}
+		r.noteMissing(b.Attaches[len(b.Attaches)-1].Shows(), record.Offset)
+	} else if len(b.Problems) > 0 {
+		update.Rejected(arrival.Published, b.Problems[0].Reason, b.Hints > hints)
+		r.Rejected.start(record.Offset, r.fingerprint)
+	}
+	if len(b.Problems) > 0 {
+		b.collect(&b.Batch, Reject{Time: window.Now, Source: r.name, Offset: record.Offset})
 	}
 	return nil
+}
+
+// noteMissing keeps track of where the runs of records without an IMEI, and without an IMSI, began.
+func (r *partitionReader) noteMissing(shown ident.Identifiers, offset int64) {
+	if shown&ident.IMEI == 0 {
+		r.NoIMEI.start(offset, r.fingerprint)
+	} else {
+		r.NoIMEI = rereadPoint{}
+	}
+	if shown&ident.IMSI == 0 {
+		r.NoIMSI.start(offset, r.fingerprint)
+	} else {
+		r.NoIMSI = rereadPoint{}
+	}
 }

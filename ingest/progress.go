@@ -12,6 +12,7 @@ import (
 
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/store"
+	"swapd/internal/trust/sources"
 	"swapd/internal/worker"
 )
 
@@ -22,26 +23,12 @@ const (
 	partitionCounts = store.Table[int32]("feed-partitions")
 )
 
-// position is what is stored for a partition.
-type position struct {
-	broker.Cursor
-	TopicID [16]byte `json:"topicId"`
-	// Rejected is set while the latest records have all been rejected.
-	Rejected rejectedRun `json:"rejected,omitzero"`
-}
-
-// rejectedRun records where a run of rejects began, and under which dialect. If swapd restarts with another
-// dialect, it reads again from there.
-type rejectedRun struct {
-	From    int64  `json:"from"`
-	Dialect string `json:"dialect"`
-}
-
 // progress is the in-memory state of all partitions, as of the last commit.
 type progress struct {
 	mu     sync.Mutex // Never wait for a transaction while holding it.
 	topics map[string]*topicProgress
-	hasGap bool
+	// dropped lists the topics that were read before, and are neither being read nor retired.
+	dropped []string
 	// metadataAt is when metadata last listed the partitions of every topic.
 	metadataAt  time.Time
 	unreachable error
@@ -79,24 +66,16 @@ func newProgress(topics []Topic) *progress {
 	return p
 }
 
-func positionKey(p broker.Partition) []byte {
-	return append(store.Name(p.Topic), store.Uint(uint64(p.Index))...)
-}
-
-func (p *progress) load(tx *store.Tx) {
+func (p *progress) load(tx *store.Tx, monitor *sources.Monitor) {
 	for name, topic := range p.topics {
 		topic.health, _ = topicHealth.Get(tx, []byte(name))
 		for key, stored := range positions.Prefixed(tx, store.Name(name)) {
-			if run := stored.Rejected; run.Dialect != "" && run.Dialect != topic.Dialect.Fingerprint() && topic.health.BadRun > 0 {
-				stored.Cursor = broker.CursorAt(run.From)
-				stored.Rejected = rejectedRun{}
-			}
-			index := int32(binary.BigEndian.Uint64(key[len(key)-8:]))
-			topic.partitions[index] = &partitionProgress{Partition: broker.Partition{Topic: name, Index: index}, position: stored, hasPosition: true}
+			partition := broker.Partition{Topic: name, Index: int32(binary.BigEndian.Uint64(key[len(key)-8:]))}
+			stored.rewind(topic.Dialect, monitor.Lacks(partition.String())|topic.Dialect.Mapped())
+			topic.partitions[partition.Index] = &partitionProgress{Partition: partition, position: stored, hasPosition: true}
 		}
 		topic.initialPartitions, _ = partitionCounts.Get(tx, []byte(name))
 	}
-	p.hasGap = len(store.Bucket(gaps).Keys(tx, nil)) > 0
 	p.updateFreshness()
 }
 
@@ -169,7 +148,7 @@ func (p *progress) cursor(partition broker.Partition) broker.Cursor {
 	return broker.Cursor{}
 }
 
-// save writes a batch's positions, gaps and rejects, in the transaction that holds its attaches.
+// save writes a batch's positions and rejects, in the transaction that holds its attaches.
 func (p *progress) save(tx *store.Tx, b *fetchedBatch) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -183,9 +162,6 @@ func (p *progress) save(tx *store.Tx, b *fetchedBatch) {
 		positions.Put(tx, positionKey(update.partition), update.position)
 		if !p.topics[name].partitions[update.partition.Index].hasPosition {
 			partitionCounts.Put(tx, []byte(name), p.topics[name].initialPartitions)
-		}
-		if update.gap != nil {
-			gaps.Put(tx, positionKey(update.partition), *update.gap)
 		}
 		if _, ok := healths[name]; !ok {
 			healths[name] = p.topics[name].health
@@ -209,12 +185,7 @@ func (p *progress) applyBatch(b *fetchedBatch, log *slog.Logger) {
 		was := topic.health
 		topic.health = was.after(update)
 		if topic.health.unreadable() && !was.unreadable() {
-			log.Error("records are all being rejected; check --format and --field", "topic", topic.Name, "cause", update.lastProblem)
-		}
-		if update.gap != nil {
-			p.hasGap = true
-			log.Error("the feed has a gap, so swapd answers no query with a no; import what is missing, then run swapd accept-gap",
-				"partition", update.gap.Partition, "what", update.gap.What)
+			log.Error("records are all being rejected; check --format and --field", "topic", topic.Name, "cause", update.LastProblem)
 		}
 	}
 	for _, update := range b.updates {
@@ -229,6 +200,19 @@ func (p *progress) applyBatch(b *fetchedBatch, log *slog.Logger) {
 		}
 		if !topic.health.unreadable() {
 			topic.readableAt = time.Now()
+		}
+	}
+	p.updateFreshness()
+}
+
+// forgetFaults follows the operator's accepting of all that was wrong.
+func (p *progress) forgetFaults() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dropped = nil
+	for _, topic := range p.topics {
+		if topic.health.unreadable() {
+			topic.health = health{}
 		}
 	}
 	p.updateFreshness()

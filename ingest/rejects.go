@@ -24,23 +24,31 @@ type Reject struct {
 	Time ident.Millis `json:"time"`
 	// Source is "topic/partition", or "http:" and the client's id.
 	Source string `json:"source"`
-	// Offset is the Kafka offset, or the line of the request body.
+	// Offset is the Kafka offset, or the line of the request body, or the place in its array from 1.
 	Offset int64  `json:"offset"`
 	Cause  Cause  `json:"cause"`
 	Reason string `json:"reason"`
+	// Partial says that the record was accepted, without the identifier that Cause names.
+	Partial bool `json:"partial,omitzero"`
 }
 
 // rejectBuffer holds rejects until they are stored and counted.
 type rejectBuffer struct {
 	latest  []Reject
 	byCause map[Cause]uint64
+	partial uint64
 }
 
 // collect turns the batch's problems into rejects of the record that where describes, and clears them.
 func (r *rejectBuffer) collect(b *decode.Batch, where Reject) {
 	for _, p := range b.Problems {
 		where.Cause, where.Reason = p.Cause, p.Reason
-		r.count(p.Cause, 1)
+		where.Partial = p.Partial
+		if p.Partial {
+			r.partial++
+		} else {
+			r.count(p.Cause, 1)
+		}
 		r.latest = append(r.latest, where)
 		if len(r.latest) > 2*rejectsPerCommit {
 			r.latest = slices.Delete(r.latest, 0, rejectsPerCommit)

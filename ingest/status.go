@@ -1,28 +1,16 @@
 package ingest
 
 import (
-	"errors"
-
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
+	"swapd/internal/trust/sources"
 )
-
-// gaps holds the latest gap of each partition, keyed as positions is.
-const gaps = store.Table[Gap]("feed-gaps")
-
-var errGap = errors.New("the feed has a gap: Kafka lost records before they were read, and the operator has not accepted that")
-
-// Gap is a stretch of a partition that was never read and no longer can be.
-type Gap struct {
-	Time      ident.Millis `json:"time"`
-	Partition string       `json:"partition"`
-	What      string       `json:"what"`
-}
 
 // Status is the state of the feed, for operators.
 type Status struct {
 	Partitions []PartitionStatus `json:"partitions"`
 	Gaps       []Gap             `json:"gaps"`
+	sources.Status
 }
 
 // PartitionStatus is how far one partition has been stored.
@@ -42,6 +30,7 @@ func (f *Feed) Status() (status Status, err error) {
 		status.Gaps = readGaps(tx)
 		return nil
 	})
+	status.Status = f.Sources.Status()
 	f.progress.mu.Lock()
 	defer f.progress.mu.Unlock()
 	for _, at := range f.progress.existing() {
@@ -55,32 +44,4 @@ func (f *Feed) Status() (status Status, err error) {
 		status.Partitions = append(status.Partitions, p)
 	}
 	return status, err
-}
-
-func readGaps(tx *store.Tx) (all []Gap) {
-	for _, gap := range gaps.Prefixed(tx, nil) {
-		all = append(all, gap)
-	}
-	return all
-}
-
-// AcceptGaps forgets the gaps, so that queries are answered from what was read, and returns them.
-func (f *Feed) AcceptGaps() (accepted []Gap, err error) {
-	f.commitMu.Lock()
-	defer f.commitMu.Unlock()
-	err = f.DB.Update(func(tx *store.Tx) error {
-		accepted = readGaps(tx)
-		for _, key := range store.Bucket(gaps).Keys(tx, nil) {
-			gaps.Delete(tx, key)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	f.progress.mu.Lock()
-	defer f.progress.mu.Unlock()
-	f.progress.hasGap = false
-	f.progress.updateFreshness()
-	return accepted, nil
 }

@@ -13,8 +13,11 @@ type Counts struct {
 	// Skipped are well-formed and say nothing of an attach, such as tombstones and RADIUS Stops.
 	Skipped uint64
 	// Retimed are those of the accepted whose time could not be right, and was replaced.
-	Retimed  uint64
-	Rejected map[Cause]uint64
+	Retimed uint64
+	// Partial are those of the accepted that had an identifier that could not be read. Unidentified also counts those
+	// in which it was a placeholder.
+	Partial, Unidentified uint64
+	Rejected              map[Cause]uint64
 }
 
 // Tally adds up the counts of all sources. The zero value is ready for use.
@@ -39,7 +42,9 @@ func (t *Tally) Counts() Counts {
 func (t *Tally) add(b *decode.Batch, r *rejectBuffer) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.counts.Accepted += uint64(len(b.Attaches))
+	t.counts.Accepted += uint64(b.Accepted())
+	t.counts.Partial += r.partial
+	t.counts.Unidentified += uint64(b.Unidentified)
 	t.counts.Skipped += uint64(b.Skipped)
 	t.counts.Retimed += uint64(b.Retimed)
 	if t.counts.Rejected == nil {

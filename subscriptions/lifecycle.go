@@ -82,6 +82,7 @@ type step struct {
 	End   reason         `json:"end,omitzero"`
 }
 
+// advanceCommand queues due events, moves cursors and ends subscriptions, in one transaction.
 type advanceCommand struct {
 	At    ident.Millis `json:"at"`
 	Steps []step       `json:"steps"`

@@ -92,7 +92,7 @@ func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error
 	for lines = slices.Compact(lines); len(lines) > 0 && ctx.Err() == nil; {
 		var subs []Subscription
 		err := s.log.DB().View(func(tx *store.Tx) error {
-			for ; len(lines) > 0 && len(subs) < perStep; lines = lines[1:] {
+			for ; len(lines) > 0 && len(subs) < batchSize; lines = lines[1:] {
 				subs = append(subs, onLine(tx, lines[0])...)
 			}
 			return nil
@@ -107,14 +107,14 @@ func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error
 	return nil
 }
 
-// scanStep queues the due events of the next perStep subscriptions.
+// scanStep queues the due events of the next batchSize subscriptions.
 func (s *Service) scanStep() error {
 	var subs []Subscription
 	from := s.worklist.scanFrom
 	s.worklist.scanFrom = nil
 	err := s.log.DB().View(func(tx *store.Tx) error {
 		for key, sub := range records.Within(tx, nil, from) {
-			if len(subs) == perStep {
+			if len(subs) == batchSize {
 				s.worklist.scanFrom = slices.Clone(key)
 				break
 			}
@@ -156,7 +156,7 @@ func (s *Service) dueStep(sub *Subscription) (due step, err error) {
 
 // appendSteps applies steps through the command log.
 func (s *Service) appendSteps(steps []step) error {
-	for some := range slices.Chunk(steps, perStep) {
+	for some := range slices.Chunk(steps, batchSize) {
 		if err := s.advance(advanceCommand{At: ident.Now(), Steps: some}); err != nil {
 			return err
 		}

@@ -45,7 +45,7 @@ func TestTheScanAtStartReachesEverySubscription(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		var numbers []ident.Number
 		require.NoError(t, f.log.DB().Update(func(tx *store.Tx) (err error) {
-			for number := line; number < line+2*perStep+1 && err == nil; number++ {
+			for number := line; number < line+2*batchSize+1 && err == nil; number++ {
 				numbers = append(numbers, number)
 				err = f.applyCreate(tx, createCommand{Subscription{Terms: terms(number), ID: uuid.New()}, 10_000, 1})
 			}

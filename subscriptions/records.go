@@ -152,10 +152,10 @@ func onLine(tx *store.Tx, line ident.Number) (all []Subscription) {
 	return all
 }
 
-// perStep is how many subscriptions are read in one transaction, or named in one command.
-const perStep = 1000
+// batchSize is how many subscriptions are read in one transaction, or named in one command.
+const batchSize = 1000
 
-// ofClient returns up to perStep subscriptions from byClient, and the key to continue from, or nil at the end.
+// ofClient returns up to batchSize subscriptions from byClient, and the key to continue from, or nil at the end.
 func ofClient(tx *store.Tx, prefix, from []byte, skip int) (some []Subscription, next []byte) {
 	if len(from) == 0 {
 		from = prefix
@@ -165,7 +165,7 @@ func ofClient(tx *store.Tx, prefix, from []byte, skip int) (some []Subscription,
 			skip--
 			continue
 		}
-		if len(some) == perStep {
+		if len(some) == batchSize {
 			return some, slices.Clone(key)
 		}
 		if sub, ok := records.Get(tx, recordKey(ident.NumberIn(line), uuid.UUID(key[len(key)-16:]))); ok {

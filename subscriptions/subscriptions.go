@@ -61,8 +61,10 @@ type Subscription struct {
 	ID      uuid.UUID    `json:"id"`
 	Started ident.Millis `json:"started"`
 	Ended   ident.Millis `json:"ended,omitzero"`
-	Cursor  ident.Millis `json:"cursor"`
-	Sent    int64        `json:"sent,omitzero"`
+	// Cursor is the time after which a swap gets an event.
+	Cursor ident.Millis `json:"cursor"`
+	// Sent counts the swap events that have been queued.
+	Sent int64 `json:"sent,omitzero"`
 }
 
 // Active reports whether a swap that happened now would be reported.

@@ -42,7 +42,7 @@ func (s *Service) fireTimers(ctx context.Context) (time.Duration, error) {
 			}
 			sub, _ := records.Get(tx, record)
 			due = append(due, sub)
-			if len(due) == perStep {
+			if len(due) == batchSize {
 				break
 			}
 		}

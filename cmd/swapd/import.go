@@ -53,6 +53,8 @@ type importer struct {
 	file                               string
 	bar                                *progressbar.ProgressBar
 	loaded, rejected, skipped, retimed int
+	partial                            int
+	began                              time.Time
 }
 
 func (c *importCommand) Run(s *session) (err error) {
@@ -82,14 +84,17 @@ func (c *importCommand) Run(s *session) (err error) {
 }
 
 func (im *importer) all() error {
-	started := time.Now()
+	im.began = time.Now()
 	var failures []error
 	for _, im.file = range im.Files {
 		if err := im.one(); err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", im.file, err))
 		}
 	}
-	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded, im.Kind, im.rejected, im.skipped, time.Since(started).Round(time.Millisecond))
+	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded, im.Kind, im.rejected, im.skipped, time.Since(im.began).Round(time.Millisecond))
+	if im.partial > 0 {
+		summary += fmt.Sprintf(" %d were partial: one identifier could not be read.", im.partial)
+	}
 	if im.retimed > 0 {
 		summary += fmt.Sprintf(" %d had a time that cannot be right, and were dated as the baseline.", im.retimed)
 	}
@@ -141,7 +146,7 @@ func (im *importer) one() error {
 		return loadTable(im, in, consent.Columns(), consent.Parser{CountryCode: im.dialect.CountryCode, Times: im.dialect.Times}.Parse, admin.SetConsents)
 	}
 	reader := &ingest.FileReader{
-		Dialect: im.dialect, Baseline: im.Baseline, AsOf: im.AsOf.at, TrustDigits: im.TrustDigits, Encoding: im.Encoding,
+		Dialect: im.dialect, Baseline: im.Baseline, AsOf: im.AsOf.at, Began: ident.At(im.began), TrustDigits: im.TrustDigits, Encoding: im.Encoding,
 		Reject: im.reject, Warn: im.warn, Write: func(attaches []ident.Attach) error {
 			if im.DryRun {
 				return printLines(im, attaches)
@@ -153,6 +158,7 @@ func (im *importer) one() error {
 	counts := reader.Tally.Counts()
 	im.loaded += int(counts.Accepted)
 	im.skipped += int(counts.Skipped)
+	im.partial += int(counts.Partial)
 	im.retimed += int(counts.Retimed)
 	return err
 }
@@ -194,11 +200,7 @@ func printLines[R any](im *importer, records []R) error {
 
 func (im *importer) reject(row *sheet.Row, reason string) {
 	im.rejected++
-	where := fmt.Sprintf("line %d", row.Line)
-	if row.Item > 0 {
-		where += fmt.Sprintf(", record %d", row.Item)
-	}
-	im.warn(where + ": " + reason)
+	im.warn(row.Place() + ": " + reason)
 }
 
 func (im *importer) warn(text string) {

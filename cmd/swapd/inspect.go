@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 
@@ -50,11 +51,48 @@ func (c *statusCommand) Run(s *session) error {
 	for _, gap := range status.Gaps {
 		summary.add("Gap", gap.Partition+": "+gap.What+" (see swapd accept-gap --help)")
 	}
+	if status.Partial > 0 {
+		summary.add("Partial records", formatInt(status.Partial)+" (see swapd rejects)")
+	}
+	if status.LinesInDoubt > 0 {
+		summary.add("Lines in doubt", formatInt(status.LinesInDoubt))
+	}
+	for _, failure := range status.FailingJobs {
+		summary.add("Failing job", failure.Job+", since "+formatTime(failure.Since)+": "+failure.Error)
+	}
+	for _, caveat := range status.Caveats {
+		summary.add("Without --strict", caveat)
+	}
 	partitions := table{{"TOPIC", "PARTITION", "OFFSET", "LAG", "READ TO ITS END", "TROUBLE"}}
 	for _, p := range status.Partitions {
 		partitions.add(p.Topic, formatInt(p.Partition), formatInt(p.Offset), formatInt(p.Lag), formatTime(p.ReadThrough), cmp.Or(p.Trouble, "-"))
 	}
-	return errors.Join(summary.print(s, ""), s.println(""), partitions.print(s, "No Kafka partition is being read."))
+	return errors.Join(summary.print(s, ""), s.println(""), partitions.print(s, "No Kafka partition is being read."),
+		printSources(s, status.Status))
+}
+
+// printSources prints the tables of sources and of probes, if they have any rows.
+func printSources(s *session, status ingest.Status) error {
+	sourceTable := table{{"SOURCE", "LAST HEARD", "MAY BE SILENT FOR", "FAULT"}}
+	for _, source := range status.Sources {
+		limit := "-"
+		if source.MaxSilenceSeconds > 0 {
+			limit = (time.Duration(source.MaxSilenceSeconds) * time.Second).String()
+		}
+		sourceTable.add(source.Name, formatTime(source.LastHeard), limit, cmp.Or(source.Fault, "-"))
+	}
+	probes := table{{"PROBE", "LAST HEARD", "LATENESS", "ACCEPTED", "REJECTED"}}
+	for _, probe := range status.Probes {
+		lateness := time.Duration(probe.LatenessMillis) * time.Millisecond
+		probes.add(probe.Name, formatTime(probe.LastHeard), lateness.String(), formatInt(probe.Accepted), formatInt(probe.Rejected))
+	}
+	var errs []error
+	for _, t := range []table{sourceTable, probes} {
+		if len(t) > 1 {
+			errs = append(errs, s.println(""), t.print(s, ""))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 type lineCommand struct {
@@ -70,6 +108,9 @@ func (c *lineCommand) Run(s *session) error {
 		summary := table{
 			{"Line", line.Number.String()}, {"Latest device swap", formatTime(line.LatestDeviceChange)},
 			{"Latest SIM swap", formatTime(line.LatestSIMChange)}, {"In the audit log", line.AuditHash},
+		}
+		for _, doubt := range line.Doubts {
+			summary.add("In doubt", doubt.Kind+" swap, as late as "+formatTime(doubt.Time)+": "+doubt.Reason)
 		}
 		verdict := map[bool]string{true: "SWAP: ", false: ""}
 		history := table{{"TIME", "IMEI", "DEVICE", "IMSI", "SIM"}}
@@ -99,6 +140,9 @@ func (c *rejectsCommand) Run(s *session) error {
 	return show(s, c.Target, c.Format, admin.ListRejects, admin.None{}, func(rejects []ingest.Reject) error {
 		t := table{{"TIME", "SOURCE", "OFFSET", "CAUSE", "REASON"}}
 		for _, r := range rejects {
+			if r.Partial {
+				r.Reason = "partial, the rest was kept: " + r.Reason
+			}
 			t.add(formatTime(r.Time), r.Source, formatInt(r.Offset), string(r.Cause), r.Reason)
 		}
 		return t.print(s, "No record has been rejected.")
@@ -111,7 +155,7 @@ type acceptGapCommand struct {
 }
 
 func (acceptGapCommand) Help() string {
-	return "A swap among the lost records shows only at that line's next attach. Import them first if they can be had. Example:\n\n" +
+	return "It also retires each source that is at fault, or no longer in --topic. A swap among the lost records shows only at that line's next attach. Import them first if they can be had. Example:\n\n" +
 		"\tswapd import lost.jsonl && swapd accept-gap"
 }
 

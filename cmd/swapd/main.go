@@ -35,10 +35,10 @@ type commands struct {
 
 	Status     statusCommand     `cmd:"" help:"Show freshness, lag and the outbox."`
 	Line       lineCommand       `cmd:"" help:"Show a line's phones, SIMs and subscriptions."`
-	Rejects    rejectsCommand    `cmd:"" help:"Show the latest rejected records."`
+	Rejects    rejectsCommand    `cmd:"" help:"Show the latest rejected and partial records."`
 	Deliveries deliveriesCommand `cmd:"" help:"Show events, and the attempts to deliver them."`
 	Replay     replayCommand     `cmd:"" help:"Send dead letters again, under their original ids."`
-	AcceptGap  acceptGapCommand  `cmd:"" help:"Answer again although Kafka lost records that were never read."`
+	AcceptGap  acceptGapCommand  `cmd:"" help:"Answer again although records were lost, or a source has failed."`
 	Erase      eraseCommand      `cmd:"" help:"Remove a line and everything about it."`
 	Console    consoleCommand    `cmd:"" help:"Print a link that signs in to the web console."`
 

@@ -21,7 +21,7 @@ const (
 
 const (
 	maxForm = 64 << 10
-	// An address may fail to log in so many times at once, and then so often each second.
+	// Failed logins have a token bucket for each address: its size, and its refill per second.
 	failureBurst = 10
 	failureRate  = 0.2
 )

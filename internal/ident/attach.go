@@ -1,10 +1,5 @@
 package ident
 
-import (
-	"encoding/binary"
-	"errors"
-)
-
 // Attach says that a line was on the network with this device and SIM at this time. One of the two
 // may be absent.
 type Attach struct {
@@ -13,12 +8,37 @@ type Attach struct {
 	SIM    SIM    `json:"imsi,omitzero"`
 	Time   Millis `json:"time"`
 	Origin Origin `json:"-"`
+	// Unreadable names the identifiers that the record had, but as a placeholder or in a form that cannot be read.
+	Unreadable Identifiers `json:"-"`
+	// Arrived is when a record of a live feed reached swapd. For a baseline it is when its import began, which
+	// tells the rows of one import from those of another.
+	Arrived Millis `json:"-"`
 }
 
-// Origin says what an attach tells of the start of its association.
+// Identifiers is a set of the two identifiers that an attach can show.
+type Identifiers uint8
+
+// The identifiers.
+const (
+	IMEI Identifiers = 1 << iota
+	IMSI
+)
+
+// Shows returns the identifiers that the attach has.
+func (a *Attach) Shows() (shown Identifiers) {
+	if a.Device != 0 {
+		shown |= IMEI
+	}
+	if a.SIM != 0 {
+		shown |= IMSI
+	}
+	return shown
+}
+
+// Origin says what kind of record an attach comes from, and so what it proves.
 type Origin uint8
 
-// The origins.
+// The origins. Their values are a part of the format of a cluster's topics.
 const (
 	// Probed is from the network, and tells only that the association had begun by then.
 	Probed Origin = iota
@@ -26,47 +46,17 @@ const (
 	Baseline
 	// Dated is from an export of history, whose earliest row of an association is its start.
 	Dated
+
+	// Rejected is what could be read of a record that was rejected. It may have neither identifier.
+	Rejected
+	// Ongoing reports a session that began earlier, as a RADIUS Interim-Update does.
+	Ongoing
+	// Ended reports that a session is over, as a RADIUS Stop or a deregistration does.
+	Ended
+
+	originCount
 )
 
-// PackedSize is the length of one attach in the output of Pack.
-const PackedSize = 33
-
-var errPacked = errors.New("not a batch of packed attaches")
-
-// Pack encodes attaches for transport between swapd processes.
-func Pack(attaches []Attach) []byte {
-	out := make([]byte, 0, len(attaches)*PackedSize)
-	for _, a := range attaches {
-		for _, field := range [...]uint64{uint64(a.Number), uint64(a.Device), uint64(a.SIM), uint64(a.Time)} {
-			out = binary.LittleEndian.AppendUint64(out, field)
-		}
-		out = append(out, byte(a.Origin))
-	}
-	return out
-}
-
-// Unpack appends the attaches that Pack encoded.
-func Unpack(attaches []Attach, packed []byte) ([]Attach, error) {
-	if len(packed)%PackedSize != 0 {
-		return attaches, errPacked
-	}
-	for ; len(packed) > 0; packed = packed[PackedSize:] {
-		a := Attach{
-			Number: Number(binary.LittleEndian.Uint64(packed)),
-			Device: Device(binary.LittleEndian.Uint64(packed[8:])),
-			SIM:    SIM(binary.LittleEndian.Uint64(packed[16:])),
-			Time:   Millis(binary.LittleEndian.Uint64(packed[24:])),
-			Origin: Origin(packed[32]),
-		}
-		if !a.valid() {
-			return attaches, errPacked
-		}
-		attaches = append(attaches, a)
-	}
-	return attaches, nil
-}
-
-func (a Attach) valid() bool {
-	return a.Number >= 1e4 && a.Number < 1e15 && a.Device < 1e14 && a.SIM < 2e15 &&
-		(a.Device != 0 || a.SIM != 0) && a.Time > 0 && a.Time < 1<<47 && a.Origin <= Dated
-}
+// IsHint reports whether the record was not accepted as an attach. A hint matters only if it shows something that
+// its line is not known to have.
+func (o Origin) IsHint() bool { return o >= Rejected && o <= Ended }

@@ -70,7 +70,7 @@ func TestPackedAttachesRoundTrip(t *testing.T) {
 	if got, err := Unpack(nil, Pack(want)); err != nil || !slices.Equal(got, want) {
 		t.Errorf("%v, %v", got, err)
 	}
-	if _, err := Unpack(nil, make([]byte, PackedSize)); err == nil {
+	if _, err := Unpack(nil, make([]byte, basicSize)); err == nil {
 		t.Error("an attach without a number was accepted")
 	}
 }

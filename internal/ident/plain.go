@@ -13,6 +13,12 @@ func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	if a.SIM, ok = plainSIM(sim); !ok && len(sim) > 0 {
 		return a, false
 	}
+	if a.Device == 0 && len(device) > 0 {
+		a.Unreadable |= IMEI
+	}
+	if a.SIM == 0 && len(sim) > 0 {
+		a.Unreadable |= IMSI
+	}
 	a.Time, ok = plainTime(at)
 	return a, ok
 }

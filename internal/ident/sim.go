@@ -11,7 +11,7 @@ type SIM uint64
 
 var errSIM = errors.New("imsi must have 6 to 15 digits")
 
-// ParseSIM reads an IMSI.
+// ParseSIM reads an IMSI. A placeholder, whose digits are all the same, gives the zero SIM.
 func ParseSIM(text []byte) (SIM, error) {
 	if s, ok := plainSIM(text); ok {
 		return s, nil
@@ -29,6 +29,9 @@ func plainSIM(text []byte) (SIM, bool) {
 		return 0, false
 	}
 	value, ok := decimal(text)
+	if ok && text[0] == text[1] && value == uint64(text[0]-'0')*(powersOfTen[len(text)]/9) {
+		return 0, true
+	}
 	return SIM(powersOfTen[len(text)] + value), ok
 }
 

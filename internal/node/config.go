@@ -26,19 +26,22 @@ type Config struct {
 	AdminTLS    bool   `group:"Node" help:"Use that certificate on the admin port too."`
 	LogLevel    string `group:"Node" default:"info" enum:"debug,info,warn,error" help:"One of debug, info, warn and error."`
 
-	Brokers    []string      `group:"Feed" placeholder:"HOST:PORT" help:"Kafka brokers. With none, attaches come by HTTP and import only."`
-	Topic      []string      `group:"Feed" default:"network.attach" placeholder:"NAME[=FORMAT]" help:"Topic to read; repeats (network.attach)."`
-	MaxLag     time.Duration `group:"Feed" default:"30s" help:"Answer 503 in place of a no when the feed is further behind. 0 turns that off."`
-	KafkaGroup string        `group:"Feed" default:"swapd" help:"Consumer group that shows the positions; empty for none."`
-	KafkaTLS   bool          `group:"Feed" help:"Use TLS to the brokers."`
-	KafkaCA    string        `group:"Feed" placeholder:"FILE" help:"Authority that signed the brokers' certificates."`
-	KafkaCert  string        `group:"Feed" placeholder:"FILE" help:"Client certificate, for mutual TLS."`
-	KafkaKey   string        `group:"Feed" placeholder:"FILE" help:"Its private key."`
-	KafkaSASL  string        `group:"Feed" placeholder:"MECHANISM" help:"plain, scram-sha-256 or scram-sha-512. The password is SWAPD_KAFKA_PASSWORD."`
-	KafkaUser  string        `group:"Feed" placeholder:"NAME" help:"User name for SASL."`
-	Records    Records       `group:"Records" embed:""`
+	Brokers    []string       `group:"Feed" placeholder:"HOST:PORT" help:"Kafka brokers. With none, attaches come by HTTP and import only."`
+	Topic      []string       `group:"Feed" default:"network.attach" placeholder:"NAME[=FORMAT]" help:"Topic to read; repeats (network.attach)."`
+	MaxLag     time.Duration  `group:"Feed" default:"30s" help:"Answer 503 in place of a no when the feed is further behind. 0 turns that off."`
+	MaxSilence *time.Duration `group:"Feed" placeholder:"DURATION" help:"Answer 503 in place of a no when a source has sent no attach for this long. 0 turns that off. By default it is learned for each source that has been steadily busy for two days."`
+	KafkaGroup string         `group:"Feed" default:"swapd" help:"Consumer group that shows the positions; empty for none."`
+	KafkaTLS   bool           `group:"Feed" help:"Use TLS to the brokers."`
+	KafkaCA    string         `group:"Feed" placeholder:"FILE" help:"Authority that signed the brokers' certificates."`
+	KafkaCert  string         `group:"Feed" placeholder:"FILE" help:"Client certificate, for mutual TLS."`
+	KafkaKey   string         `group:"Feed" placeholder:"FILE" help:"Its private key."`
+	KafkaSASL  string         `group:"Feed" placeholder:"MECHANISM" help:"plain, scram-sha-256 or scram-sha-512. The password is SWAPD_KAFKA_PASSWORD."`
+	KafkaUser  string         `group:"Feed" placeholder:"NAME" help:"User name for SASL."`
+	Records    Records        `group:"Records" embed:""`
 
 	SIMOverlap    time.Duration  `group:"Detection" default:"168h" help:"How long a SIM stays live after it was seen. 0 makes every change of SIM a swap."`
+	MaxLateness   time.Duration  `group:"Detection" default:"2400h" help:"A new phone or SIM in a live record that is dated further back than this puts its line in doubt. 0 turns that off."`
+	Strict        bool           `group:"Detection" help:"Also refuse a no that rests on a recent baseline, a placeholder IMEI or a restored backup. Recommended for production."`
 	MonitoredDays int            `group:"Detection" placeholder:"DAYS" help:"Report and keep only this much history. 0 is without limit."`
 	NumberPrefix  []ident.Prefix `group:"Detection" placeholder:"PREFIX" help:"The operator's ranges. An unknown number outside them is 404."`
 	ExcludePrefix []ident.Prefix `group:"Detection" placeholder:"PREFIX" help:"Ranges that the service is not offered on."`
@@ -106,6 +109,10 @@ func (c *Config) Check() error {
 		return errors.New("--max-lag must be 0, or at least 100ms")
 	case c.SIMOverlap < 0 || c.MonitoredDays < 0 || c.MonitoredDays > 36500 || !(c.RateLimit >= 0):
 		return errors.New("--sim-overlap, --monitored-days (36500 at most) and --rate-limit cannot be negative")
+	case c.MaxSilence != nil && *c.MaxSilence != 0 && *c.MaxSilence < 100*time.Millisecond:
+		return errors.New("--max-silence must be 0, or at least 100ms")
+	case c.MaxLateness != 0 && c.MaxLateness < time.Minute:
+		return errors.New("--max-lateness must be 0, or at least 1m")
 	case min(c.RetryInitial, c.RetryFor, c.SinkTimeout, c.KeepDead) < time.Millisecond:
 		return errors.New("--retry-initial, --retry-for, --sink-timeout and --keep-dead must be at least 1ms")
 	case min(c.ClientQuota, c.LineQuota) < 1:

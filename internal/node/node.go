@@ -63,6 +63,9 @@ func Open(ctx context.Context, config *Config, log *slog.Logger) (_ *Node, err e
 	if n.parts, err = wire(n.db, config, strings.TrimSuffix(cmp.Or(config.PublicURL, n.public.url), "/"), log); err != nil {
 		return nil, err
 	}
+	if err := n.handleIncidents(); err != nil {
+		return nil, err
+	}
 	n.Console = n.newConsole(n.Admin.Token)
 	return n, saveLastRun(n.db, config)
 }
@@ -119,8 +122,9 @@ func (n *Node) Run(ctx context.Context) error {
 	} else {
 		n.Shards.Set(shard.All)
 	}
-	return runInLayers(ctx, base, []job{
-		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, tuneGC,
+	return runInLayers(n.jobs.Watch(ctx), base, []job{
+		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, n.probeDisk, tuneGC,
+		func(ctx context.Context) error { return n.Intake.Run(ctx, n.log) },
 		n.afterJoining(func(ctx context.Context) error { return n.Lines.Run(ctx, n.log) }),
 		func(ctx context.Context) error { return n.Eraser.Run(ctx, n.log) },
 	}, []job{

@@ -15,14 +15,14 @@ func (p *parts) wireMonitoring() (err error) {
 	}
 	p.status = &inspect.StatusReader{
 		Version: Version(), Cluster: p.config.Cluster, Fresh: p.Fresh, DB: p.Log.DB(), Lines: p.Lines, Feed: p.Feed,
-		Tally: p.Intake.Tally, Subscriptions: p.Subscriptions, Outbox: p.Outbox, Shards: p.Shards,
+		Tally: p.Intake.Tally, Subscriptions: p.Subscriptions, Outbox: p.Outbox, Shards: p.Shards, Jobs: &p.jobs, Strict: p.config.Strict,
 	}
 	p.metrics = metrics.New(metrics.Config{Status: p.status.Read, Counts: p.Intake.Tally.Counts, AuditDropped: p.Audit.Dropped})
 	return nil
 }
 
 func (p *parts) lineReader() *inspect.LineReader {
-	return &inspect.LineReader{Log: p.Log, Lines: p.Lines, Subscriptions: p.Subscriptions, Audit: p.Audit, HasSubscriber: p.Subscribers.Has}
+	return &inspect.LineReader{Log: p.Log, Lines: p.Lines, Trust: p.trust, Subscriptions: p.Subscriptions, Audit: p.Audit, HasSubscriber: p.Subscribers.Has}
 }
 
 func (p *parts) adminService() *admin.Service {

@@ -17,7 +17,7 @@ import (
 // Records is the flags that say how records are written, for serve and import alike.
 type Records struct {
 	Format      string   `default:"attach" help:"attach, radius, amf or udm."`
-	Field       []string `sep:"none" placeholder:"NAME=PATH" help:"Where a record has its msisdn, imei, imsi or time: a dotted path, or a column's title. TOPIC:NAME=PATH is for one topic."`
+	Field       []string `sep:"none" placeholder:"NAME=PATH" help:"Where a record has its msisdn, imei, imsi, time or probe: a dotted path, or a column's title. TOPIC:NAME=PATH is for one topic."`
 	TBCD        bool     `help:"Identifiers are nibble-swapped hex. For one topic or field, write its format as radius+tbcd or radius+tbcd-imei."`
 	CountryCode string   `placeholder:"DIGITS" help:"Country code for national numbers."`
 	TimeZone    string   `placeholder:"ZONE" help:"Zone of times that have none, such as Europe/Madrid or +02:00."`
@@ -122,6 +122,7 @@ func (c *Config) detectionSettings() map[string]string {
 		"--tbcd": strconv.FormatBool(c.Records.TBCD), "--country-code": strings.TrimPrefix(c.Records.CountryCode, "+"),
 		"--time-zone": c.Records.TimeZone, "--date-order": c.Records.DateOrder,
 		"--sim-overlap": c.SIMOverlap.String(), "--monitored-days": strconv.Itoa(c.MonitoredDays),
+		"--max-lateness": c.MaxLateness.String(), "--strict": strconv.FormatBool(c.Strict),
 		"--number-prefix":  fmt.Sprint(slices.Sorted(slices.Values(c.NumberPrefix))),
 		"--exclude-prefix": fmt.Sprint(slices.Sorted(slices.Values(c.ExcludePrefix))),
 	}

@@ -30,6 +30,8 @@ import (
 	"swapd/internal/storage/cmdlog"
 	"swapd/internal/storage/seal"
 	"swapd/internal/storage/store"
+	"swapd/internal/trust"
+	"swapd/internal/worker"
 	"swapd/internal/worker/shard"
 	"swapd/subscriptions"
 )
@@ -50,8 +52,7 @@ type parts struct {
 	Feed   *ingest.Feed
 	Intake *ingest.Intake
 	Lines  *detector.Detector
-	// Fresh returns nil while a "no" can be trusted, and otherwise why not.
-	Fresh func() error
+	trust  *trust.Gate
 
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
@@ -67,6 +68,7 @@ type parts struct {
 
 	Audit   *audit.Log
 	Eraser  *erasure.Eraser
+	jobs    worker.Health
 	status  *inspect.StatusReader
 	metrics *metrics.Metrics
 }
@@ -74,7 +76,7 @@ type parts struct {
 // wire connects a node's parts. Each step uses only what the steps before it have made.
 func wire(db *store.DB, config *Config, url string, log *slog.Logger) (*parts, error) {
 	p := &parts{config: config, url: url, log: log, Log: cmdlog.New(db), Shards: &shard.Assignment{}}
-	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireDelivery, p.wireNeighbours, p.wireMonitoring, p.wireAPI} {
+	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireTrust, p.wireDelivery, p.wireNeighbours, p.wireMonitoring, p.wireAPI} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -131,37 +133,29 @@ func (c *Config) kafkaClient(topics []ingest.Topic) (*broker.Client, error) {
 
 func (p *parts) wireIngest() (err error) {
 	c, db := p.config, p.Log.DB()
-	p.Lines, err = detector.Open(db, detector.Config{SIMOverlap: c.SIMOverlap, Monitored: time.Duration(c.MonitoredDays) * 24 * time.Hour})
+	p.Lines, err = detector.Open(db, detector.Config{
+		SIMOverlap: c.SIMOverlap, Monitored: time.Duration(c.MonitoredDays) * 24 * time.Hour, MaxLateness: c.MaxLateness, Strict: c.Strict,
+	})
 	if err != nil {
 		return err
 	}
-	p.Intake = &ingest.Intake{DB: db, Tally: &ingest.Tally{}, Write: func(_ context.Context, attaches []ident.Attach) error {
-		return p.Lines.Record(attaches, nil)
-	}}
+	p.Intake = &ingest.Intake{DB: db, Tally: &ingest.Tally{}}
 	if p.Intake.Dialect, err = c.Records.Dialect("", ""); err != nil {
 		return err
 	}
 	feed := ingest.FeedConfig{
-		Topics: p.topics, Client: p.kafka, MaxLag: c.MaxLag, Group: c.KafkaGroup, Record: p.Lines.Record, DB: db, Tally: p.Intake.Tally, Log: p.log,
-	}
-	before, _, err := lastRuns.Read(db, lastRunKey)
-	if err != nil {
-		return err
-	}
-	p.Fresh = func() error { return p.Feed.Fresh() }
-	if before.FromKafka && p.kafka == nil && c.MaxLag > 0 {
-		p.log.Warn("answers that could be wrong are refused with 503", "reason", errNoBrokers)
-		p.Fresh = func() error { return errNoBrokers }
+		Topics: p.topics, Client: p.kafka, Group: c.KafkaGroup, Record: p.Lines.Record, DB: db, Tally: p.Intake.Tally, Log: p.log,
+		MaxLag: c.MaxLag, MaxSilence: c.MaxSilence, MaxLateness: c.MaxLateness, Strict: c.Strict,
 	}
 	if p.member != nil {
 		feed.Topics = append(feed.Topics, ingest.Topic{Name: cluster.AttachTopic(c.Cluster), Own: p.member.Unseal})
-		p.Fresh = func() error { return cmp.Or(p.member.Fresh(), p.Feed.Fresh()) }
 		p.Intake.ThroughFeed = true
-		p.Intake.Write = func(ctx context.Context, attaches []ident.Attach) error {
-			return p.member.PublishAttaches(ctx, attaches, p.Feed.AwaitOffset)
+		p.Intake.Publish = func(ctx context.Context, key, value []byte) error {
+			return p.member.PublishAttaches(ctx, key, value, p.Feed.AwaitOffset)
 		}
 	}
 	p.Feed, err = ingest.OpenFeed(feed)
+	p.Intake.Feed = p.Feed
 	return err
 }
 
@@ -180,7 +174,7 @@ func (p *parts) wireDelivery() (err error) {
 	})
 	p.Subscriptions = subscriptions.New(p.Log, subscriptions.Config{
 		ClientQuota: c.ClientQuota, LineQuota: c.LineQuota,
-		Lines: p.Lines, Outbox: p.Outbox, Watermark: p.Feed.Watermark, Shards: p.Shards, Log: p.log,
+		Lines: p.Lines, Outbox: p.Outbox, Watermark: p.trust.Watermark, Shards: p.Shards, Log: p.log,
 	})
 	p.Clients.OnRemove(p.Subscriptions.EndClient)
 	return nil
@@ -245,7 +239,7 @@ func (p *parts) wireAPI() (err error) {
 		return err
 	}
 	p.api = api.New(api.Config{
-		URL: p.url, Coverage: p.coverage(), MonitoredDays: c.MonitoredDays, Fresh: p.Fresh,
+		URL: p.url, Coverage: p.coverage(), MonitoredDays: c.MonitoredDays, Trust: p.trust,
 		Lines: p.Lines, Intake: p.Intake, Subscriptions: p.Subscriptions, Sinks: p.sinks,
 		Clients: p.Clients, Gate: auth.NewGate(source, p.Clients, p.Consents.Check, c.RateLimit), Issuer: p.Issuer,
 		ConsentEnds: p.Consents.Ends,

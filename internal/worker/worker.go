@@ -18,6 +18,7 @@ func Loop(ctx context.Context, log *slog.Logger, job string, wake Signal, step f
 			return
 		}
 		errorLog.Report(log, job, err)
+		Report(ctx, job, err, wait > 0)
 		if err != nil {
 			Sleep(ctx, retryDelay)
 		} else if wait > 0 {

@@ -159,7 +159,7 @@ func (w *world) attaches() string {
 	}
 	records := attach(2, 1, w.changedAt)
 	if w.swapped {
-		records += attach(1, 1, w.changedAt.Add(-365*24*time.Hour))
+		records = attach(1, 1, w.changedAt.Add(-365*24*time.Hour)) + records
 	}
 	if !w.swapped || w.since > 240*time.Hour {
 		records += attach(2, 2, rig.Ago(time.Second))

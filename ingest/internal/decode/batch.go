@@ -5,7 +5,10 @@
 // so all of them are safe to log.
 package decode
 
-import "swapd/internal/ident"
+import (
+	"swapd/internal/ident"
+	"swapd/internal/trust/sources"
+)
 
 // Cause is the kind of thing that is wrong with a record. There are few, so that metrics can count by it.
 type Cause string
@@ -22,15 +25,21 @@ const (
 type Problem struct {
 	Cause  Cause
 	Reason string
+	// Partial says that the record was accepted all the same, without the identifier that could not be read.
+	Partial bool
 }
 
 func (p *Problem) Error() string { return p.Reason }
 
-func badField(f field, text string) *Problem { return &Problem{Cause(fieldNames[f]), text} }
+func badField(f field, text string) *Problem {
+	return &Problem{Cause: Cause(fieldNames[f]), Reason: text}
+}
 
 // Batch holds the attaches decoded from a group of records, and the errors of those that were rejected.
 type Batch struct {
+	// Attaches also holds the hints that were taken from rejected and skipped records of a live feed. Hints counts them.
 	Attaches []ident.Attach
+	Hints    int
 	// Problems is emptied by the caller after each record, since only the caller knows where that record came
 	// from.
 	Problems []*Problem
@@ -38,13 +47,30 @@ type Batch struct {
 	Skipped int
 	// Retimed counts attaches whose time could not be right, and was replaced.
 	Retimed int
+	// Unidentified counts attaches that had a placeholder or something unreadable for one identifier.
+	Unidentified int
+	// Probes counts the records of a live feed that name their probe.
+	Probes sources.ProbeCounts
 }
 
 // Causes returns every cause of a reject.
 func Causes() []Cause {
 	causes := []Cause{CauseSyntax, CauseTooLarge, CauseShape, CauseNoIdentifier}
-	for _, name := range fieldNames {
+	for _, name := range fieldNames[:probe] {
 		causes = append(causes, Cause(name))
 	}
 	return causes
+}
+
+// Accepted returns the number of attaches that are not hints.
+func (b *Batch) Accepted() int { return len(b.Attaches) - b.Hints }
+
+// Merge appends a later batch, whose problems have been collected.
+func (b *Batch) Merge(later *Batch) {
+	b.Attaches = append(b.Attaches, later.Attaches...)
+	b.Hints += later.Hints
+	b.Skipped += later.Skipped
+	b.Retimed += later.Retimed
+	b.Unidentified += later.Unidentified
+	b.Probes.Merge(later.Probes)
 }

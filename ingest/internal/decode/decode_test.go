@@ -40,7 +40,7 @@ func decodeAs(t testing.TB, format, record string, fields ...string) Batch {
 		require.NoError(t, err)
 	}
 	var b Batch
-	(&Decoder{Dialect: dialect}).Decode(&b, []byte(record), Arrival{now, now})
+	(&Decoder{Dialect: dialect}).Decode(&b, []byte(record), Arrival{Received: now, Fallback: now})
 	return b
 }
 
@@ -48,6 +48,9 @@ func TestLabelledFeeds(t *testing.T) {
 	for _, c := range feedCases(t) {
 		t.Run(c.Name, func(t *testing.T) {
 			b := decodeAs(t, c.Format, string(c.Input))
+			for i := range b.Attaches {
+				b.Attaches[i].Unreadable = 0 // The cases cannot say that.
+			}
 			require.ElementsMatch(t, c.Want, b.Attaches)
 			if c.RejectionMentions == "" {
 				require.Empty(t, b.Problems)
@@ -106,7 +109,11 @@ func FuzzRecords(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, record string) {
 		for _, format := range []string{"attach", "attach+tbcd", "radius", "amf", "udm"} {
-			_, err := ident.Unpack(nil, ident.Pack(decodeAs(t, format, record).Attaches))
+			dialect, err := Dialect{}.WithFormat(format)
+			require.NoError(t, err)
+			var b Batch
+			(&Decoder{Dialect: dialect}).Decode(&b, []byte(record), ArrivalAt(now))
+			_, err = ident.Unpack(nil, ident.Pack(b.Attaches))
 			require.NoError(t, err, "what is accepted is a valid attach")
 		}
 	})
@@ -120,9 +127,9 @@ func FuzzALearnedShapeChangesNoResult(f *testing.F) {
 	f.Fuzz(func(t *testing.T, earlier, record string) {
 		var learned Decoder
 		var got Batch
-		learned.Decode(&Batch{}, []byte(earlier), Arrival{now, now})
+		learned.Decode(&Batch{}, []byte(earlier), Arrival{Received: now, Fallback: now})
 		require.True(t, earlier != flat || learned.shape != nil)
-		learned.Decode(&got, []byte(record), Arrival{now, now})
+		learned.Decode(&got, []byte(record), Arrival{Received: now, Fallback: now})
 		require.Equal(t, decodeAs(t, "attach", record), got)
 	})
 }

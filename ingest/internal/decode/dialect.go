@@ -6,10 +6,11 @@ import (
 	"slices"
 	"strings"
 
+	"swapd/internal/ident"
 	"swapd/internal/parse/datetime"
 )
 
-// field is one of the four values of an attach.
+// field is one of the values of a record.
 type field int
 
 const (
@@ -17,10 +18,11 @@ const (
 	imei
 	imsi
 	timestamp
+	probe
 	fieldCount
 )
 
-var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time"}
+var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time", "probe"}
 
 // Dialect says how a source writes its records. The zero value reads the attach format.
 type Dialect struct {
@@ -63,7 +65,7 @@ func (d Dialect) WithField(mapping string) (Dialect, error) {
 	name, path, _ := strings.Cut(mapping, "=")
 	f := slices.Index(fieldNames[:], strings.ToLower(name))
 	if f < 0 || path == "" {
-		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi or time", mapping)
+		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi, time or probe", mapping)
 	}
 	d.paths[f] = strings.TrimPrefix(path, "$.")
 	return d, nil
@@ -73,6 +75,17 @@ func (d Dialect) WithField(mapping string) (Dialect, error) {
 // stored with Kafka positions.
 func (d Dialect) Fingerprint() string {
 	return fmt.Sprint(d.format, d.tbcd, d.paths, d.CountryCode, d.Times.Order, d.Times.Zone != nil, d.Times.Zone)
+}
+
+// Mapped returns the identifiers whose place the operator has named, and which records are so expected to have.
+func (d Dialect) Mapped() (mapped ident.Identifiers) {
+	if d.paths[imei] != "" {
+		mapped |= ident.IMEI
+	}
+	if d.paths[imsi] != "" {
+		mapped |= ident.IMSI
+	}
+	return mapped
 }
 
 // isPlain reports whether a record's fields are simply its keys.
@@ -89,4 +102,5 @@ var synonyms = [fieldCount][]string{
 	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber"},
 	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber"},
 	timestamp: {"time", "timestamp", "eventTime", "eventTimestamp", "dateTime", "attachTime", "attachedAt", "seenAt", "ts"},
+	probe:     {"probe", "probeId", "probeName"},
 }

@@ -24,44 +24,49 @@ type digitChecker struct {
 // reportingBodies are how real IMEIs start, but for those that start with 0.
 var reportingBodies = []string{"30", "33", "35", "44", "45", "49", "50", "51", "52", "53", "54", "86", "91", "98", "99"}
 
-func (w *digitChecker) learn(row *sheet.Row) {
-	w.rows++
-	for column, cell := range row.Cells[:min(len(row.Cells), len(w.lengths))] {
+func (c *digitChecker) learn(row *sheet.Row) {
+	c.rows++
+	for column, cell := range row.Cells[:min(len(row.Cells), len(c.lengths))] {
 		if isRound(cell) {
-			w.round[column]++
+			c.round[column]++
 		}
-		if len(cell) < len(w.lengths[column]) {
-			w.lengths[column][len(cell)]++
+		if len(cell) < len(c.lengths[column]) {
+			c.lengths[column][len(cell)]++
 		}
 	}
 }
 
-func (w *digitChecker) check(raw *rawAttach, imeiColumn int) *Problem {
+// damagedError is the error of a value that a spreadsheet has probably damaged.
+type damagedError string
+
+func (e damagedError) Error() string { return string(e) }
+
+// check marks the damaged values of a row as faults.
+func (c *digitChecker) check(raw *rawAttach, imeiColumn int) {
 	const hint = " has probably lost a leading zero in a number column: export the column as text, or use --trust-digits if it is right"
 	// With its country code, a number is nearly always longer.
 	const longestNational = 10
-	if digits := wholePart(raw.text[msisdn]); w.countryCode != "" && len(digits) > 0 && len(digits) <= longestNational &&
-		digits[0] != '0' && !bytes.HasPrefix(digits, []byte(w.countryCode)) {
-		return badField(msisdn, "msisdn"+hint)
+	if digits := wholePart(raw.text[msisdn]); c.countryCode != "" && len(digits) > 0 && len(digits) <= longestNational &&
+		digits[0] != '0' && !bytes.HasPrefix(digits, []byte(c.countryCode)) {
+		raw.setFault(msisdn, damagedError("msisdn"+hint))
 	}
 	for f, column := range [...]int{imei: imeiColumn, imsi: int(imsi)} {
-		if column > 0 && isRound(raw.text[f]) && w.round[column] > max(2, w.rows/2) {
-			return badField(field(f), fieldNames[f]+" was probably rounded in a number column: export the column as text, or use --trust-digits if it is right")
+		if column > 0 && isRound(raw.text[f]) && c.round[column] > max(2, c.rows/2) {
+			raw.setFault(field(f), damagedError(fieldNames[f]+" was probably rounded in a number column: export the column as text, or use --trust-digits if it is right"))
 		}
 	}
 	if digits := wholePart(raw.text[imei]); len(digits) == 14 || len(digits) == 15 {
-		lengths := w.lengths[imeiColumn]
+		lengths := c.lengths[imeiColumn]
 		shorter := lengths[len(digits)+1] > 0 && lengths[len(digits)+1] >= lengths[len(digits)]
 		if shorter && digits[0] != '0' && !slices.Contains(reportingBodies, string(digits[:2])) ||
-			lostZero(imei, digits) && (w.numeric || len(digits) == 14 && passesLuhn(digits)) {
-			return badField(imei, "imei"+hint)
+			lostZero(imei, digits) && (c.numeric || len(digits) == 14 && passesLuhn(digits)) {
+			raw.setFault(imei, damagedError("imei"+hint))
 		}
 	}
 	if digits := wholePart(raw.text[imsi]); lostZero(imsi, digits) &&
-		(w.numeric || w.lengths[imsi][15] > 0 || bytes.HasPrefix(digits, []byte("101"))) {
-		return badField(imsi, "imsi"+hint)
+		(c.numeric || c.lengths[imsi][15] > 0 || bytes.HasPrefix(digits, []byte("101"))) {
+		raw.setFault(imsi, damagedError("imsi"+hint))
 	}
-	return nil
 }
 
 func isRound(cell []byte) bool {

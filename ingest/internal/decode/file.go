@@ -61,7 +61,7 @@ func (f *File) Decode(b *Batch, row *sheet.Row, arrival Arrival) {
 	}
 }
 
-// Beside the four fields, a table may have these columns.
+// Beside the fields of a record, a table may have these columns.
 const (
 	secondIMEI = int(fieldCount) + iota
 	separateDate
@@ -75,6 +75,7 @@ func (f *File) columns() []sheet.Column {
 		imei:         {Names: slices.DeleteFunc(slices.Clone(synonyms[imei]), func(name string) bool { return name == "imeisv" })},
 		imsi:         {Names: synonyms[imsi]},
 		timestamp:    {Names: slices.Concat(synonyms[timestamp], []string{"firstSeen", "lastSeen", "seen", "changedAt", "since"}), IsDate: true},
+		probe:        {Names: synonyms[probe]},
 		secondIMEI:   {Names: []string{"imeisv"}},
 		separateDate: {Names: []string{"date", "eventDate", "attachDate", "day"}, IsDate: true},
 	}
@@ -121,10 +122,7 @@ func (f *File) addRow(b *Batch, row *sheet.Row, arrival Arrival) {
 		raw.text[timestamp] = slices.Concat(date, []byte(" "), clock)
 	}
 	if !f.options.TrustDigits && f.decoder.Dialect.tbcd == [fieldCount]bool{} {
-		if p := f.digits.check(&raw, imeiColumn); p != nil {
-			b.Problems = append(b.Problems, p)
-			return
-		}
+		f.digits.check(&raw, imeiColumn)
 	}
 	b.add(&f.decoder.Dialect, &raw, arrival)
 }

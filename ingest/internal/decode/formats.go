@@ -1,14 +1,15 @@
 package decode
 
 import (
-	"strings"
-
 	"github.com/valyala/fastjson"
+
+	"swapd/internal/ident"
+	"swapd/internal/parse/sheet"
 )
 
 var (
-	notObject = &Problem{CauseShape, "the record is not a JSON object"}
-	noReports = &Problem{CauseShape, "the record has no reportList, which the amf format needs"}
+	notObject = &Problem{Cause: CauseShape, Reason: "the record is not a JSON object"}
+	noReports = &Problem{Cause: CauseShape, Reason: "the record has no reportList, which the amf format needs"}
 )
 
 // byFormat finds the attaches in one record. eventTime is that of the CloudEvent around it, if any.
@@ -19,38 +20,46 @@ func (d *Decoder) byFormat(b *Batch, record, eventTime *fastjson.Value, arrival 
 	}
 	preset := [fieldCount]*fastjson.Value{timestamp: eventTime}
 	reports := []*fastjson.Value{record}
-	skip := func(*fastjson.Value) bool { return false }
-	switch d.Dialect.format {
-	case "radius":
-		skip = describesOldSession
-	case "amf": // An AmfEventNotification of 3GPP TS 29.518.
+	if d.Dialect.format == "amf" { // An AmfEventNotification of 3GPP TS 29.518.
 		reports = memberFold(record, "reportList").GetArray()
-		skip = isDeregistration
 		if reports == nil {
 			b.Problems = append(b.Problems, noReports)
 		}
-	case "udm": // A MonitoringReport of 3GPP TS 29.503.
-		preset[imei] = lookUpPath(record, "report.newPei")
-		skip = isOtherUDMEvent
 	}
 	for _, report := range reports {
-		if skip(report) {
-			b.Skipped++
-		} else {
-			d.attach(b, report, preset, arrival)
+		origin := ident.Probed
+		switch d.Dialect.format {
+		case "radius":
+			origin = accountingOrigin(report)
+		case "amf":
+			if isDeregistration(report) {
+				origin = ident.Ended
+			}
+		case "udm": // A MonitoringReport of 3GPP TS 29.503.
+			if isOtherUDMEvent(report) {
+				b.Skipped++
+				continue
+			}
+			preset[imei] = lookUpPath(report, "report.newPei")
 		}
+		d.attach(b, report, preset, origin, arrival)
 	}
 }
 
-// describesOldSession is true of every accounting record but a Start. A Stop for the old phone's session
-// often comes after the new phone's Start, and would look like a swap back.
-func describesOldSession(record *fastjson.Value) bool {
+// accountingOrigin takes only a Start for an attach. A Stop for the old phone's session often comes after the new
+// phone's Start, and would look like a swap back.
+func accountingOrigin(record *fastjson.Value) ident.Origin {
 	status := scalar(memberFold(record, "Acct-Status-Type"))
 	if isEmpty(status) {
-		return false
+		return ident.Probed
 	}
-	text := strings.Trim(status.String(), `"`)
-	return text != "1" && !strings.EqualFold(text, "Start")
+	switch sheet.Fold(status.String()) {
+	case "start", "1":
+		return ident.Probed
+	case "interimupdate", "alive", "3":
+		return ident.Ongoing
+	}
+	return ident.Ended
 }
 
 // isDeregistration reports whether the phone has left the network on every access type. Like a RADIUS Stop, such a

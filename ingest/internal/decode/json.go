@@ -8,16 +8,17 @@ import (
 
 	"github.com/valyala/fastjson"
 
+	"swapd/internal/ident"
 	"swapd/internal/parse/sheet"
 )
 
 const maxDepth = 32
 
 var (
-	tooLarge = &Problem{CauseTooLarge, sheet.ErrTooLarge.Error()}
-	tooDeep  = &Problem{CauseTooLarge, "the record is nested deeper than the limit of 32"}
-	notJSON  = &Problem{CauseSyntax, "the record is not valid JSON"}
-	notText  = &Problem{CauseSyntax, "the record is binary, perhaps Avro or Protobuf: swapd reads JSON"}
+	tooLarge = &Problem{Cause: CauseTooLarge, Reason: sheet.ErrTooLarge.Error()}
+	tooDeep  = &Problem{Cause: CauseTooLarge, Reason: "the record is nested deeper than the limit of 32"}
+	notJSON  = &Problem{Cause: CauseSyntax, Reason: "the record is not valid JSON"}
+	notText  = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhaps Avro or Protobuf: swapd reads JSON"}
 )
 
 // fieldByKey maps folded synonyms to their field.
@@ -56,7 +57,7 @@ func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
 	}
 	switch {
 	case problem != nil:
-		b.Problems = append(b.Problems, problem)
+		d.rejectUnparsed(b, record, problem, arrival)
 	case value.Type() == fastjson.TypeArray:
 		for _, item := range value.GetArray() {
 			d.unwrap(b, item, arrival)
@@ -110,7 +111,7 @@ func (d *Decoder) unwrap(b *Batch, value *fastjson.Value, arrival Arrival) {
 		var problem *Problem
 		data, problem = parse(&d.inner, text)
 		if problem != nil {
-			b.Problems = append(b.Problems, problem)
+			d.rejectUnparsed(b, text, problem, arrival)
 			return
 		}
 	}
@@ -124,7 +125,7 @@ func (d *Decoder) unwrap(b *Batch, value *fastjson.Value, arrival Arrival) {
 }
 
 // attach decodes one JSON object. A field that the object lacks is taken from preset.
-func (d *Decoder) attach(b *Batch, object *fastjson.Value, preset [fieldCount]*fastjson.Value, arrival Arrival) {
+func (d *Decoder) attach(b *Batch, object *fastjson.Value, preset [fieldCount]*fastjson.Value, origin ident.Origin, arrival Arrival) {
 	var found [fieldCount]*fastjson.Value
 	object.GetObject().Visit(func(key []byte, value *fastjson.Value) {
 		f, ok := fieldByKey[string(key)]
@@ -136,7 +137,7 @@ func (d *Decoder) attach(b *Batch, object *fastjson.Value, preset [fieldCount]*f
 		}
 	})
 
-	var raw rawAttach
+	raw := rawAttach{origin: origin}
 	d.numbers = d.numbers[:0]
 	for f, value := range found {
 		if path := d.Dialect.paths[f]; path != "" {
@@ -154,12 +155,10 @@ func (d *Decoder) attach(b *Batch, object *fastjson.Value, preset [fieldCount]*f
 			d.numbers = value.MarshalTo(d.numbers)
 			raw.text[f], raw.numeric[f] = d.numbers[from:], true
 		default:
-			b.Problems = append(b.Problems, badField(field(f), fieldNames[f]+" must be a string or a number"))
-			return
+			raw.setFault(field(f), errors.New(fieldNames[f]+" must be a string or a number"))
 		}
 		if raw.numeric[f] && raw.text[f][0] == '-' {
-			b.Problems = append(b.Problems, badField(field(f), fieldNames[f]+" is negative"))
-			return
+			raw.setFault(field(f), errors.New(fieldNames[f]+" is negative"))
 		}
 	}
 	b.add(&d.Dialect, &raw, arrival)
@@ -213,9 +212,9 @@ func lookUpPath(value *fastjson.Value, path string) *fastjson.Value {
 func (d *Decoder) DecodeRow(b *Batch, row *sheet.Row, arrival Arrival) {
 	switch {
 	case errors.Is(row.Err, sheet.ErrTooLarge):
-		b.Problems = append(b.Problems, tooLarge)
+		d.rejectUnparsed(b, row.JSON, tooLarge, arrival)
 	case row.Err != nil:
-		b.Problems = append(b.Problems, &Problem{CauseSyntax, row.Err.Error()})
+		b.Problems = append(b.Problems, &Problem{Cause: CauseSyntax, Reason: row.Err.Error()})
 	default:
 		d.Decode(b, row.JSON, arrival)
 	}

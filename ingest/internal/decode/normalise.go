@@ -2,7 +2,9 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -25,55 +27,56 @@ type rawAttach struct {
 	text [fieldCount][]byte
 	// numeric says that the value was stored as a number, which cannot have leading zeros.
 	numeric [fieldCount]bool
+	// origin is Probed for an attach, and otherwise says why the record is skipped.
+	origin ident.Origin
+	// faults holds what has already been found wrong with a field. Its text is then ignored.
+	faults *[fieldCount]error
 }
 
-// Arrival says when a record reached swapd.
-type Arrival struct {
-	// Received is the latest moment at which the attach can have happened.
-	Received ident.Millis
-	// Fallback replaces a time that is missing or cannot be right. If it is zero, such a record is rejected.
-	Fallback ident.Millis
-}
-
-// KafkaArrival returns the arrival of a Kafka record that was fetched at now.
-//
-// The record's timestamp is a better fallback than now, because it is the same on every node and in every
-// replay. It limits the attach's time only if the broker set it: a producer's clock may be as wrong as the
-// probe's.
-func KafkaArrival(timestamp ident.Millis, setByBroker bool, now ident.Millis) Arrival {
-	switch {
-	case timestamp < earliest || timestamp > now.Add(maxAhead):
-		return Arrival{Received: now, Fallback: now}
-	case setByBroker:
-		return Arrival{Received: timestamp, Fallback: timestamp}
+func (raw *rawAttach) setFault(f field, err error) {
+	if raw.faults == nil {
+		raw.faults = new([fieldCount]error)
 	}
-	return Arrival{Received: now, Fallback: timestamp}
+	raw.faults[f] = err
 }
+
+// errLostZero is like sheet.ErrRounded: the export has damaged the value, and the cure is a new export.
+var errLostZero = errors.New("was stored as a number and has lost a leading zero: write it as text")
 
 // add normalises a record into the batch.
 func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
-	if !plain || raw.numeric != [fieldCount]bool{} || d.tbcd != [fieldCount]bool{} {
-		a = ident.Attach{}
-		for f := range fieldCount {
-			if err := d.parse(&a, f, raw); err != nil {
-				b.Problems = append(b.Problems, badField(f, err.Error()))
-				return
-			}
-		}
+	var problem *Problem
+	if !plain || raw.faults != nil || raw.numeric != [fieldCount]bool{} || d.tbcd != [fieldCount]bool{} {
+		a, problem = d.parseFields(raw)
+	}
+	a.Arrived = arrival.Published
+	if problem == nil || problem.Partial {
+		problem = cmp.Or(checkComplete(&a, &arrival, problem), problem)
+	}
+
+	rejected := problem != nil && !problem.Partial
+	if len(raw.text[probe]) > 0 && arrival.Published != 0 {
+		b.Probes.Count(raw.text[probe], &a, rejected && raw.origin == ident.Probed, !rejected && raw.origin == ident.Probed)
 	}
 	switch {
-	case a.Number == 0:
-		b.Problems = append(b.Problems, badField(msisdn, "msisdn is missing"))
+	case raw.origin != ident.Probed:
+		b.Skipped++
+		if a.Shows() != 0 {
+			b.addHint(a, raw.origin, &arrival)
+		}
 		return
-	case a.Device == 0 && a.SIM == 0:
-		b.Problems = append(b.Problems, &Problem{CauseNoIdentifier, "the record has no imsi, and no imei or only a placeholder"})
+	case rejected:
+		b.Problems = append(b.Problems, problem)
+		b.addHint(a, ident.Rejected, &arrival)
 		return
-	case a.Time >= earliest && a.Time <= arrival.Received.Add(maxAhead):
-	case arrival.Fallback == 0:
-		b.Problems = append(b.Problems, badField(timestamp, explainBadTime(a.Time)))
-		return
-	default: // A wrong clock must neither hide a swap nor date one in the future.
+	case problem != nil:
+		b.Problems = append(b.Problems, problem)
+	}
+	if a.Unreadable != 0 {
+		b.Unidentified++
+	}
+	if !arrival.isPlausible(a.Time) { // A wrong clock must neither hide a swap nor date one in the future.
 		if a.Time != 0 {
 			b.Retimed++
 		}
@@ -81,6 +84,67 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	}
 	b.Attaches = append(b.Attaches, a)
 }
+
+// checkComplete returns the reason for rejecting an attach whose fields have been read, or nil. partial is the
+// problem with one of its identifiers, if any.
+func checkComplete(a *ident.Attach, arrival *Arrival, partial *Problem) *Problem {
+	switch {
+	case a.Number == 0:
+		return badField(msisdn, "msisdn is missing")
+	case a.Shows() == 0 && partial != nil:
+		return &Problem{Cause: partial.Cause, Reason: partial.Reason}
+	case a.Shows() == 0:
+		return &Problem{Cause: CauseNoIdentifier, Reason: "the record has neither an imei nor an imsi, or only placeholders"}
+	case arrival.Fallback == 0 && !arrival.isPlausible(a.Time):
+		return badField(timestamp, explainBadTime(a.Time))
+	}
+	return nil
+}
+
+// addHint keeps what could be read of a record that is no attach, if it names a line and comes from a live feed.
+func (b *Batch) addHint(a ident.Attach, origin ident.Origin, arrival *Arrival) {
+	if a.Number == 0 || arrival.Published == 0 {
+		return
+	}
+	a.Origin = origin
+	// The time of a rejected record is not believed: a doubt that is dated too early could be settled too soon.
+	if origin == ident.Rejected {
+		a.Time = arrival.Published
+	} else if !arrival.isPlausible(a.Time) {
+		a.Time = arrival.Fallback
+	}
+	b.Attaches = append(b.Attaches, a)
+	b.Hints++
+}
+
+// parseFields reads every field that it can, and returns the worst problem. An identifier that cannot be read is
+// only a partial one, unless an export has damaged it.
+func (d *Dialect) parseFields(raw *rawAttach) (a ident.Attach, worst *Problem) {
+	for f := range probe {
+		var err error
+		if raw.faults != nil {
+			err = raw.faults[f]
+		}
+		if err == nil {
+			err = d.parse(&a, f, raw)
+		}
+		which := identifierOf[f]
+		if which&^a.Shows() != 0 && (err != nil || len(bytes.TrimSpace(raw.text[f])) > 0) {
+			a.Unreadable |= which
+		}
+		if err == nil {
+			continue
+		}
+		problem := badField(f, err.Error())
+		problem.Partial = which != 0 && !errors.Is(err, sheet.ErrRounded) && !errors.Is(err, errLostZero) && !errors.As(err, new(damagedError))
+		if worst == nil || worst.Partial && !problem.Partial {
+			worst = problem
+		}
+	}
+	return a, worst
+}
+
+var identifierOf = [fieldCount]ident.Identifiers{imei: ident.IMEI, imsi: ident.IMSI}
 
 // explainBadTime says why a file's row is rejected for its time. Such a row cannot be dated at its arrival: that
 // would turn old history into a swap, and into another one at each import.
@@ -110,10 +174,10 @@ func (d *Dialect) parse(a *ident.Attach, f field, raw *rawAttach) (err error) {
 		text, err = sheet.WholeNumber(text)
 	}
 	if err != nil {
-		return errors.New(fieldNames[f] + " " + err.Error())
+		return fmt.Errorf("%s %w", fieldNames[f], err)
 	}
 	if raw.numeric[f] && lostZero(f, text) {
-		return errors.New(fieldNames[f] + " was stored as a number and has lost a leading zero: write it as text")
+		return fmt.Errorf("%s %w", fieldNames[f], errLostZero)
 	}
 	switch f {
 	case msisdn:

@@ -38,13 +38,14 @@ var (
 	errMalformed = errors.New("the batch is malformed")
 )
 
-// Record is one committed record. Its value is good until the next one.
+// Record is one committed record. Its key and value are valid until the next one.
 type Record struct {
 	Offset int64
 	Millis int64
 	// LogAppendTime is set when the broker's clock, not the producer's, gave the time.
 	LogAppendTime bool
 	Value         []byte // Nil for a tombstone.
+	Key           []byte
 	// Err is set, in place of its records, for a batch that arrived intact and cannot be decoded.
 	Err error
 }
@@ -127,7 +128,7 @@ func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record))
 		}
 		timeDelta, body := cutVarint(body[1:])
 		offsetDelta, body := cutVarint(body)
-		_, body = cutBytes(body) // The key.
+		record.Key, body = cutBytes(body)
 		record.Value, body = cutBytes(body)
 		if len(body) == 0 {
 			return errMalformed // The count of headers is missing, so something before it was.

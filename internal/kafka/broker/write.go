@@ -10,10 +10,10 @@ import (
 
 // Produce appends one record, and returns its offset once all in-sync replicas have it. After an error
 // the record may or may not be there.
-func (c *Client) Produce(ctx context.Context, topic string, partition int, value []byte) (int64, error) {
+func (c *Client) Produce(ctx context.Context, topic string, partition int, key, value []byte) (int64, error) {
 	response, err := c.admin.Produce(ctx, &kafka.ProduceRequest{
 		Topic: topic, Partition: partition, RequiredAcks: kafka.RequireAll,
-		Records: kafka.NewRecordReader(kafka.Record{Value: kafka.NewBytes(value)}),
+		Records: kafka.NewRecordReader(kafka.Record{Key: kafka.NewBytes(key), Value: kafka.NewBytes(value)}),
 	})
 	if err != nil {
 		return 0, c.handleError(err)

@@ -9,7 +9,6 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"swapd/internal/ident"
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
 	"swapd/internal/worker"
@@ -61,7 +60,7 @@ func (n *Node) publish(commands []cmdlog.Command) (results []error, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := n.produce(ctx, CommandTopic(n.config.Name), payload); err != nil {
+	if _, err := n.produce(ctx, CommandTopic(n.config.Name), nil, n.seal(payload)); err != nil {
 		return nil, err
 	}
 	err = n.applied.Until(ctx, func() bool {
@@ -83,41 +82,38 @@ func (n *Node) awaitJoined(ctx context.Context) error {
 }
 
 // produce tries until ctx ends. That may append the record twice, which is harmless in both topics.
-func (n *Node) produce(ctx context.Context, topic string, payload []byte) (int64, error) {
-	record := n.seal(payload)
+func (n *Node) produce(ctx context.Context, topic string, key, value []byte) (int64, error) {
 	for {
-		offset, err := n.config.Client.Produce(ctx, topic, 0, record)
+		offset, err := n.config.Client.Produce(ctx, topic, 0, key, value)
 		if err == nil || !worker.Sleep(ctx, 200*time.Millisecond) {
 			return offset, err
 		}
 	}
 }
 
-// PublishAttaches sends attaches to every node, and returns once await says that this one has stored them.
-func (n *Node) PublishAttaches(ctx context.Context, attaches []ident.Attach, await func(context.Context, string, int64) error) error {
+// PublishAttaches sends one record of attaches to every node, and returns once await says that this one has stored
+// it. The note goes in the record's key, which builds for format 1 ignore.
+func (n *Node) PublishAttaches(ctx context.Context, note, attaches []byte, await func(context.Context, string, int64) error) error {
 	topic := AttachTopic(n.config.Name)
-	last := int64(-1)
-	for some := range slices.Chunk(attaches, maxPayload/ident.PackedSize) {
-		ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-		err := n.awaitJoined(ctx)
-		if err == nil {
-			last, err = n.produce(ctx, topic, ident.Pack(some))
-		}
-		cancel()
-		if err != nil {
-			return unavailable(err)
-		}
-	}
-	ctx, cancel := context.WithTimeout(ctx, ingestTimeout)
+	writing, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	if err := await(ctx, topic, last); err != nil {
+	if err := n.awaitJoined(writing); err != nil {
+		return unavailable(err)
+	}
+	offset, err := n.produce(writing, topic, n.seal(note), n.seal(attaches))
+	if err != nil {
+		return unavailable(err)
+	}
+	reading, cancel := context.WithTimeout(ctx, ingestTimeout)
+	defer cancel()
+	if err := await(reading, topic, offset); err != nil {
 		return unavailable(err)
 	}
 	return nil
 }
 
-// Sync implements cmdlog.Replicator. While Kafka is away it follows the stale guard: what this node has is
-// good enough for MaxLag.
+// Sync implements cmdlog.Replicator. If Kafka cannot be reached it still succeeds, for as long as this node was
+// caught up within MaxLag.
 func (n *Node) Sync(context.Context) error {
 	var err error
 	n.syncs.Submit(&err)

@@ -40,7 +40,7 @@ type Eraser struct {
 	done      map[request]bool // Carried out once, and waiting for the feed.
 }
 
-// New defines the command on log. The holders are called in order.
+// New defines the command on log. The hooks are called in order.
 func New(log *cmdlog.Log, lines *detector.Detector, watermark func() time.Time, hooks ...Hook) *Eraser {
 	e := &Eraser{db: log.DB(), lines: lines, watermark: watermark, wake: worker.NewSignal(), done: map[request]bool{}}
 	e.erase = cmdlog.Define(log, "line.erase/1", func(tx *store.Tx, r request) error {

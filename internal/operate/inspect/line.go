@@ -8,6 +8,7 @@ import (
 	"swapd/internal/ident"
 	"swapd/internal/operate/audit"
 	"swapd/internal/storage/cmdlog"
+	"swapd/internal/trust"
 	"swapd/subscriptions"
 )
 
@@ -20,6 +21,7 @@ type Line struct {
 	AuditHash     string             `json:"auditHash"`
 	HasSubscriber bool               `json:"hasSubscriber"`
 	History       []Step             `json:"history"`
+	Doubts        []Doubt            `json:"doubts"`
 	Subscriptions []LineSubscription `json:"subscriptions"`
 }
 
@@ -32,6 +34,16 @@ type Step struct {
 	SIMSwap      bool         `json:"simSwap"`
 	DeviceReason string       `json:"deviceReason"`
 	SIMReason    string       `json:"simReason"`
+}
+
+// Doubt is a possible swap that keeps the line from being answered for.
+type Doubt struct {
+	Kind string       `json:"kind"`
+	Time ident.Millis `json:"time"`
+	// IMEI and IMSI are what could be read of the record that raised it.
+	IMEI   ident.Device `json:"imei,omitzero"`
+	IMSI   ident.SIM    `json:"imsi,omitzero"`
+	Reason string       `json:"reason"`
 }
 
 // LineSubscription is a subscription as operators see it.
@@ -49,6 +61,7 @@ type LineReader struct {
 	Log           *cmdlog.Log
 	Lines         *detector.Detector
 	Subscriptions *subscriptions.Service
+	Trust         *trust.Gate
 	Audit         *audit.Log
 	// HasSubscriber reports whether KYC data is stored for a line.
 	HasSubscriber func(ident.Number) bool
@@ -73,6 +86,15 @@ func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error
 			DeviceSwap: device.Swap(), DeviceReason: device.String(),
 			SIMSwap: sim.Swap(), SIMReason: sim.String(),
 		})
+	}
+	for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
+		evidence, err := r.Trust.Look(number, kind)
+		if err != nil {
+			return line, err
+		}
+		for _, d := range evidence.Doubts {
+			line.Doubts = append(line.Doubts, Doubt{Kind: kind.String(), Time: d.At, IMEI: d.Device, IMSI: d.SIM, Reason: d.Explain()})
+		}
 	}
 	subs, err := r.Subscriptions.OnLine(number)
 	for _, sub := range subs {

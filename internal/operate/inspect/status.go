@@ -4,13 +4,16 @@ package inspect
 
 import (
 	"errors"
+	"fmt"
 	"math/bits"
 	"time"
 
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/ingest"
+	"swapd/internal/ident"
 	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 	"swapd/internal/worker/shard"
 	"swapd/subscriptions"
 )
@@ -25,8 +28,13 @@ type Status struct {
 	// Shards is how many of the 64 shards of delivery work it holds.
 	Shards int `json:"shares"`
 	ingest.Status
+	// FailingJobs lists the background jobs that keep failing.
+	FailingJobs []worker.Failure `json:"failingJobs"`
+	// Caveats lists the ways in which a "no" may be wrong now, and that --strict would close.
+	Caveats []string `json:"caveats"`
 
 	Lines         int   `json:"lines"`
+	LinesInDoubt  int   `json:"linesInDoubt"`
 	Subscriptions int64 `json:"subscriptions"`
 	Pending       int64 `json:"pendingEvents"`
 	Dead          int64 `json:"deadLetters"`
@@ -35,6 +43,7 @@ type Status struct {
 	// The rest count from the start of the process.
 	Accepted    uint64 `json:"accepted"`
 	Rejected    uint64 `json:"rejected"`
+	Partial     uint64 `json:"partial"`
 	DeviceSwaps uint64 `json:"deviceSwaps"`
 	SIMSwaps    uint64 `json:"simSwaps"`
 	Delivered   uint64 `json:"delivered"`
@@ -54,6 +63,8 @@ type StatusReader struct {
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
 	Shards        *shard.Assignment
+	Jobs          *worker.Health
+	Strict        bool
 }
 
 // Read returns the node's state now.
@@ -69,6 +80,10 @@ func (r *StatusReader) Read() (Status, error) {
 		Cluster:       r.Cluster,
 		Shards:        bits.OnesCount64(r.Shards.Mask()),
 		Status:        feed,
+		FailingJobs:   r.Jobs.Failures(),
+		Caveats:       r.caveats(lines, counts),
+		LinesInDoubt:  lines.Doubted,
+		Partial:       counts.Partial,
 		Lines:         lines.Lines,
 		Subscriptions: subscribed,
 		Pending:       outbox.Pending,
@@ -89,4 +104,23 @@ func (r *StatusReader) Read() (Status, error) {
 		status.Reason = stale.Error()
 	}
 	return status, errors.Join(feedErr, outboxErr, countErr)
+}
+
+// longestWindow is the most that check can be asked about.
+const longestWindow = 2400 * time.Hour
+
+func (r *StatusReader) caveats(lines detector.Stats, counts ingest.Counts) (caveats []string) {
+	if r.Strict {
+		return nil
+	}
+	if start := lines.UnknownStart; start > ident.Now().Add(-longestWindow) && start > r.Lines.Horizon() {
+		caveats = append(caveats, fmt.Sprintf("some lines are known only from a baseline, as late as %v, and check says no for the time before that", start))
+	}
+	if counts.Unidentified > 0 {
+		caveats = append(caveats, fmt.Sprintf("%d records had a placeholder or unreadable identifier, which counts as no change if the other has not changed", counts.Unidentified))
+	}
+	if restore, restored, _ := store.Restored.Read(r.DB); restored && restore.Time > ident.Now().Add(-longestWindow) {
+		caveats = append(caveats, fmt.Sprintf("the data was restored on %v, and the attaches that came by HTTP after the backup are lost", restore.Time))
+	}
+	return caveats
 }

@@ -1,4 +1,5 @@
-// Package metrics shows a node's figures to Prometheus. No label holds anything that a client or a feed chose.
+// Package metrics shows a node's figures to Prometheus. The only labels that come from outside are the names of
+// probes, which are bounded in number and length.
 package metrics
 
 import (
@@ -12,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"swapd/ingest"
+	"swapd/internal/ident"
 	"swapd/internal/operate/inspect"
 )
 
@@ -98,9 +100,28 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
+	faulty := 0
+	for _, source := range s.Sources {
+		if source.Fault != "" {
+			faulty++
+		}
+	}
+	gauge("faulty_sources", "Partitions and posting clients whose faults make answers stale.", float64(faulty))
+	gauge("lines_in_doubt", "Lines on which a record suggested a swap that is not settled yet.", float64(s.LinesInDoubt))
+	gauge("failing_jobs", "Background jobs that keep failing.", float64(len(s.FailingJobs)))
+	for _, p := range s.Probes {
+		counter("probe_attaches_total", "Attaches that named the probe.", float64(p.Accepted), "probe", p.Name)
+		counter("probe_rejects_total", "Rejected records that named the probe.", float64(p.Rejected), "probe", p.Name)
+		if p.LastHeard != 0 {
+			gauge("probe_silence_seconds", "Time since the probe's latest attach.", max(0, ident.Now().Sub(p.LastHeard).Seconds()), "probe", p.Name)
+			gauge("probe_lateness_seconds", "How much older than its arrival that attach was.", float64(p.LatenessMillis)/1000, "probe", p.Name)
+		}
+	}
+
 	counts := m.config.Counts()
 	counter("attaches_total", "Attaches stored.", float64(counts.Accepted))
 	counter("attaches_skipped_total", "Records that were well-formed and held no attach.", float64(counts.Skipped))
+	counter("attaches_partial_total", "Attaches stored without an identifier that could not be read.", float64(counts.Partial))
 	counter("attaches_retimed_total", "Attaches whose time could not be right, and was replaced.", float64(counts.Retimed))
 	for cause, n := range counts.Rejected {
 		counter("rejects_total", "Records rejected.", float64(n), "cause", string(cause))

@@ -33,6 +33,14 @@ type Row struct {
 	Err error
 }
 
+// Place returns where the row is, for messages.
+func (r *Row) Place() string {
+	if r.Item > 0 {
+		return fmt.Sprintf("line %d, record %d", r.Line, r.Item)
+	}
+	return fmt.Sprintf("line %d", r.Line)
+}
+
 // Options say what to look for in a file.
 type Options struct {
 	Columns []Column

@@ -15,7 +15,8 @@ var (
 	groupedPattern    = regexp.MustCompile(`^\s*\d{1,3}(,\d{3})+(\.00?)?\s*$`)
 	scientificPattern = regexp.MustCompile(`^\s*(\d)(?:[.,](\d+))?[eE]\+?(\d+)\s*$`)
 
-	errRounded = errors.New("was rounded to scientific notation and has lost digits: export the column as text")
+	// ErrRounded is the error of a value whose last digits a spreadsheet has dropped.
+	ErrRounded = errors.New("was rounded to scientific notation and has lost digits: export the column as text")
 )
 
 // WholeNumber undoes what a program does to an identifier that it takes for a quantity. Without it the
@@ -33,7 +34,7 @@ func WholeNumber(text []byte) ([]byte, error) {
 	}
 	if m := scientificPattern.FindSubmatch(text); m != nil {
 		if exponent, _ := strconv.Atoi(string(m[3])); exponent != len(m[2]) {
-			return nil, errRounded
+			return nil, ErrRounded
 		}
 		return slices.Concat(m[1], m[2]), nil
 	}

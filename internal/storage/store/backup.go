@@ -70,7 +70,14 @@ func Restore(dir string, backup io.Reader) error {
 		if err := os.Truncate(temp, size); err != nil {
 			return err
 		}
-		return verify(temp, true)
+		if err := verify(temp, true); err != nil {
+			return err
+		}
+		db, err := openFile(temp, false)
+		if err != nil {
+			return err
+		}
+		return errors.Join(Restored.record(db), db.Close())
 	})
 }
 

@@ -4,7 +4,11 @@ import "fmt"
 
 // migrations[i] turns a file of format i+1 into one of format i+2. To change anything that is stored,
 // append a step here and add samples of the new format to test/e2e/testdata/formats.
-var migrations []func(*Tx) error
+var migrations = []func(*Tx) error{
+	// Format 2 only adds buckets, and flags that format 1 left at zero. A build for format 1 would ignore doubts and
+	// faults, so it must refuse the file.
+	func(*Tx) error { return nil },
+}
 
 var (
 	format    = Table[int]("format")

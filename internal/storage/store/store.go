@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -31,7 +32,10 @@ var (
 )
 
 // DB is an open data file.
-type DB struct{ bolt *bolt.DB }
+type DB struct {
+	bolt     *bolt.DB
+	writeErr atomic.Pointer[error]
+}
 
 // Exists reports whether dir holds a data file.
 func Exists(dir string) bool {
@@ -53,6 +57,13 @@ func Open(dir string) (*DB, error) {
 	db, err := openFile(path, false)
 	if err != nil {
 		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	lost, err := db.lostLastCommit()
+	if lost {
+		err = RolledBack.record(db)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), db.Close())
 	}
 	if err := db.migrate(migrations); err != nil {
 		return nil, errors.Join(fmt.Errorf("upgrade %s: %w", path, err), db.Close())
@@ -82,7 +93,7 @@ func openFile(path string, readOnly bool) (*DB, error) {
 		return nil, err
 	}
 	db.AllocSize = 4 << 20
-	return &DB{db}, nil
+	return &DB{bolt: db}, nil
 }
 
 // create builds the file under a temporary name, since a power cut during bbolt's first write can leave it unreadable.

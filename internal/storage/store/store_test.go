@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -73,9 +74,9 @@ func TestMigrationsRunOnceAndAllOrNone(t *testing.T) {
 		words.Put(tx, Uint(0), old+"!")
 		return nil
 	}
-	require.Error(t, db.migrate([]func(*Tx) error{shout, func(*Tx) error { return errors.New("no") }}))
-	require.NoError(t, db.migrate([]func(*Tx) error{shout}))
-	require.NoError(t, db.migrate([]func(*Tx) error{shout}))
+	require.Error(t, db.migrate(append(slices.Clone(migrations), shout, func(*Tx) error { return errors.New("no") })))
+	require.NoError(t, db.migrate(append(slices.Clone(migrations), shout)))
+	require.NoError(t, db.migrate(append(slices.Clone(migrations), shout)))
 	got, _, err := words.Read(db, Uint(0))
 	require.NoError(t, err)
 	require.Equal(t, "word 0!", got)

@@ -37,7 +37,8 @@ func (db *DB) Update(write func(*Tx) error) error {
 		return failure
 	})
 	if err != nil && failure == nil {
-		return fmt.Errorf("%w: %w", ErrUnwritable, err)
+		err = fmt.Errorf("%w: %w", ErrUnwritable, err)
+		db.writeErr.Store(&err)
 	}
 	return err
 }

@@ -1,0 +1,90 @@
+package detector
+
+import (
+	"slices"
+
+	"swapd/internal/ident"
+)
+
+// asBaseline returns the sighting to store for a baseline row. firstImport says that all that is known of the line's
+// baseline comes from the same import, which may list several phones and SIMs for one line.
+//
+// What a baseline says of an identifier depends on what was known before its time:
+//   - Nothing of that kind: the association's start is unknown.
+//   - Another one: there has been a swap, and the baseline's time is the first at which it is certain.
+//   - This one, and the network has reported on the line: it is left out. The export may be older than its date, and
+//     would then look like a swap back.
+func (l line) asBaseline(s sighting, firstImport bool) sighting {
+	n, _ := slices.BinarySearchFunc(l, sighting{at: s.at}, inTimeOrder)
+	var observed marks
+	for _, kept := range l {
+		if kept.at <= s.at {
+			observed |= kept.startMarks() &^ kept.marks
+		}
+	}
+	var differs ident.Identifiers
+	if !firstImport || observed != 0 {
+		differs = l[:n].neverHad(s) | l[:n].movedBack(s)
+	}
+	if differs&ident.IMEI == 0 && observed&deviceStartUnknown != 0 {
+		s.device = 0
+	}
+	if differs&ident.IMSI == 0 && observed&simStartUnknown != 0 {
+		s.sim = 0
+	}
+	if s.device != 0 && differs&ident.IMEI == 0 {
+		s.marks |= deviceStartUnknown
+	}
+	if s.sim != 0 && differs&ident.IMSI == 0 {
+		s.marks |= simStartUnknown
+	}
+	return s
+}
+
+// movedBack returns IMEI if a baseline puts a SIM in another of the line's phones than an earlier baseline did.
+func (l line) movedBack(s sighting) ident.Identifiers {
+	for _, kept := range slices.Backward(l) {
+		if kept.sim == s.sim && s.sim != 0 && kept.device != 0 && s.device != 0 {
+			if kept.device != s.device && kept.marks&simStartUnknown != 0 {
+				return ident.IMEI
+			}
+			break
+		}
+	}
+	return 0
+}
+
+// keptImports is how many baseline imports can run at once without being taken for each other's successors.
+const keptImports = 8
+
+// baselineImports remembers which lines got their first baseline from each of the latest imports.
+//
+// It is in memory only. If a node restarts between two rows of one line, it takes the second for a later baseline,
+// which errs towards a swap.
+type baselineImports []baselineImport
+
+type baselineImport struct {
+	began ident.Millis
+	slots []uint64 // A bit for each.
+}
+
+// isFirst reports whether the line in a slot has no baseline but from the import that began at the given time.
+func (imports *baselineImports) isFirst(began ident.Millis, s slot, l line) bool {
+	if began == 0 {
+		return true // It is from format 1, which did not tell imports apart.
+	}
+	i := slices.IndexFunc(*imports, func(known baselineImport) bool { return known.began == began })
+	if i < 0 {
+		*imports = append((*imports)[max(0, len(*imports)-keptImports+1):], baselineImport{began: began})
+		i = len(*imports) - 1
+	}
+	current := &(*imports)[i]
+	word, bit := int(s/64), uint64(1)<<(s%64)
+	for word >= len(current.slots) {
+		current.slots = append(current.slots, 0)
+	}
+	if !slices.ContainsFunc(l, func(kept sighting) bool { return kept.marks&startsUnknown != 0 }) {
+		current.slots[word] |= bit
+	}
+	return current.slots[word]&bit != 0
+}

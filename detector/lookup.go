@@ -1,0 +1,94 @@
+package detector
+
+import (
+	"slices"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+// Lapse is a period in which a source's records could hide a swap of one kind. The lines that it may have affected
+// are not stored, but worked out when they are asked about.
+type Lapse struct {
+	Kind Kind
+	// From and To span the times in those records.
+	From, To ident.Millis
+	// ClockFixed is set if their times were too old, and is when that ended. Otherwise they lacked the identifier.
+	ClockFixed ident.Millis
+}
+
+// Finding is all that is known about one kind of swap on a line, as of one commit.
+type Finding struct {
+	Change
+	// Known is false for a line that has never been seen.
+	Known bool
+	// Doubts are the open doubts of that kind, oldest first.
+	Doubts []Doubt
+}
+
+// Look returns what is known of a line. It reads the file only for a line that may be in doubt.
+func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding, error) {
+	e := d.table.read(number)
+	found := Finding{Change: e.change(kind), Known: !e.empty()}
+	doubted := e.doubted()&kind.Identifier() != 0
+	inLapse := slices.ContainsFunc(lapses, func(lapse Lapse) bool { return lapse.Kind == kind && lapse.mayAffect(&e) })
+	if !doubted && !inLapse {
+		return found, nil
+	}
+	var stored []Doubt
+	var l line
+	err := d.db.View(func(tx *store.Tx) error {
+		stored = slices.DeleteFunc(readDoubts(tx, &e), func(doubt Doubt) bool { return doubt.Kind != kind })
+		l = readLongHistory(tx, nil, &e).withEntry(&e)
+		return nil
+	})
+	if doubted && len(stored) == 0 {
+		// The file is one commit ahead of the entry. What settled the doubt may be a swap that is not visible yet.
+		stored = append(stored, Doubt{Kind: kind, At: ident.Now()})
+	}
+	r := d.newRules()
+	for _, lapse := range lapses {
+		if lapse.Kind != kind {
+			continue
+		}
+		if doubt, ok := r.doubtFrom(lapse, l); ok && !r.settles(l, doubt) {
+			stored = withDoubt(stored, doubt)
+		}
+	}
+	found.Doubts = stored
+	return found, err
+}
+
+// mayAffect is a quick test that rules out most lines from their entry alone.
+func (lapse Lapse) mayAffect(e *entry) bool {
+	last := e.sighting(newest)
+	shown := last.identifiers()&lapse.Kind.Identifier() != 0 && !e.isLong()
+	if lapse.ClockFixed != 0 {
+		return e.change(lapse.Kind).At >= lapse.From && (!shown || last.at < lapse.ClockFixed)
+	}
+	return last.at >= lapse.From && !shown
+}
+
+// doubtFrom returns the doubt that a lapse casts on a line, if any.
+func (r *rules) doubtFrom(lapse Lapse, l line) (Doubt, bool) {
+	verdicts := r.judge(l)
+	if lapse.ClockFixed != 0 {
+		// A swap that is dated within the lapse may really have happened as late as its end.
+		var suspect bool
+		for i, s := range l {
+			why := verdicts[i].reasons[lapse.Kind]
+			suspect = suspect || why.Swap() && s.at >= lapse.From && s.at <= lapse.To
+			if suspect && why == changed {
+				return Doubt{Kind: lapse.Kind, At: lapse.ClockFixed, Cause: clockLapse}, true
+			}
+		}
+		return Doubt{}, false
+	}
+	// A sighting after the lapse may stand for a pruned one within it.
+	for _, s := range slices.Backward(l) {
+		if s.at >= lapse.From && s.identifiers()&lapse.Kind.Identifier() == 0 {
+			return Doubt{Kind: lapse.Kind, At: min(s.at, lapse.To), Cause: fieldLapse, Device: s.device, SIM: s.sim}, true
+		}
+	}
+	return Doubt{}, false
+}

@@ -1,0 +1,74 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"swapd/internal/storage/store"
+	"swapd/internal/trust"
+	"swapd/internal/worker"
+)
+
+// wireTrust builds the gate from all that can make a "no" wrong on this node.
+func (p *parts) wireTrust() error {
+	c, db := p.config, p.Log.DB()
+	p.trust = &trust.Gate{Lines: p.Lines, Feed: p.Feed, Strict: c.Strict, Node: []func() error{db.Writable, p.Intake.Fresh}}
+	if p.member != nil {
+		p.trust.Node = append(p.trust.Node, p.member.Fresh)
+	}
+	before, _, err := lastRuns.Read(db, lastRunKey)
+	if err != nil {
+		return err
+	}
+	if before.FromKafka && p.kafka == nil && c.MaxLag > 0 {
+		p.log.Warn("answers that could be wrong are refused with 503", "reason", errNoBrokers)
+		p.trust.Node = append(p.trust.Node, func() error { return errNoBrokers })
+	}
+	return nil
+}
+
+// Fresh returns nil while a "no" can be trusted, and otherwise why not.
+func (p *parts) Fresh() error { return p.trust.Fresh() }
+
+// dataFileSource names the data file, where it is the source of a gap.
+const dataFileSource = "data file"
+
+// handleIncidents turns what has happened to the data file into gaps, unless Kafka can make up for it.
+func (p *parts) handleIncidents() error {
+	db := p.Log.DB()
+	rollback, rolledBack, rollbackErr := store.RolledBack.Read(db)
+	_, restored, err := store.Restored.Read(db)
+	if err = cmp.Or(rollbackErr, err); err != nil {
+		return err
+	}
+	// Imports are left out: the operator knows of those, and restore says to repeat what was done since.
+	lostPosts := restored && p.member == nil && (p.kafka == nil || p.Feed.Sources.HasHTTP())
+	if !rolledBack && (!restored || lostPosts && !p.config.Strict) {
+		return nil
+	}
+	return db.Update(func(tx *store.Tx) error {
+		if rolledBack {
+			store.RolledBack.Clear(tx)
+			p.log.Error("the data file's last commit was damaged and is lost; on a single node that may have been a subscription or another write")
+			if p.member == nil && (!p.Feed.CanBeReadAgain() || rollback.Format < 2) {
+				p.Feed.AddGap(tx, dataFileSource, "its last commit was damaged and is lost, and may have held attaches that Kafka does not have")
+			}
+		}
+		if lostPosts && p.config.Strict {
+			p.Feed.AddGap(tx, dataFileSource, "it was restored from a backup, so the attaches that came by HTTP since then are lost")
+		}
+		if !lostPosts || p.config.Strict {
+			store.Restored.Clear(tx)
+		}
+		return nil
+	})
+}
+
+// probeDisk finds out when a disk that was full has room again.
+func (p *parts) probeDisk(ctx context.Context) error {
+	worker.Loop(ctx, p.log, "writing the data file", nil, func(context.Context) (time.Duration, error) {
+		return 250 * time.Millisecond, p.Log.DB().ProbeWritable()
+	})
+	return nil
+}
