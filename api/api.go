@@ -86,6 +86,7 @@ func New(config Config) *Server {
 func (s *Server) routes() []camara.Route {
 	routes := slices.Concat(s.swapRoutes(), s.subscriptionRoutes(), []camara.Route{
 		{Method: http.MethodPost, Path: "/ingest/v1/attaches", Scope: "attach:write", Handle: s.ingest},
+		{Method: http.MethodPost, Path: "/ingest/v1/sims", Scope: "sim:write", Handle: s.ingestSIMs},
 		{Method: http.MethodGet, Path: "/webhooks/v1/secret", Scope: camara.AnyToken, Handle: s.webhookSecret},
 		{Method: http.MethodGet, Path: "/healthz", Scope: camara.Public, Handle: healthy},
 		{Method: http.MethodGet, Path: "/readyz", Scope: camara.Public, Handle: s.ready},

@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 
+	"swapd/ingest"
 	"swapd/internal/camara"
 )
 
@@ -14,6 +15,23 @@ func (s *Server) ingest(c *camara.Call) error {
 			return camara.Invalid(err.Error())
 		}
 	}
+	if dialect.IsProvisioning() && !c.Grant.Allows("sim:write") {
+		return camara.Denied("the access token lacks the scope sim:write")
+	}
+	return s.accept(c, dialect)
+}
+
+func (s *Server) ingestSIMs(c *camara.Call) error {
+	// The server's --field mappings are about attaches.
+	usual := s.config.Intake.Dialect
+	dialect, err := ingest.Dialect{CountryCode: usual.CountryCode, Times: usual.Times}.WithFormat("sims")
+	if err != nil {
+		return err
+	}
+	return s.accept(c, dialect)
+}
+
+func (s *Server) accept(c *camara.Call, dialect ingest.Dialect) error {
 	body, err := c.Bulk()
 	if err != nil {
 		return err

@@ -321,6 +321,16 @@ paths:
       responses:
         "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /ingest/v1/sims:
+    post:
+      tags: [Ingest]
+      operationId: ingestSims
+      summary: Report SIM provisioning
+      description: "Scope `sim:write`. A record has msisdn, imsi, time, and an event: replace (the default), add, remove or terminate."
+      requestBody: {$ref: "#/components/requestBodies/Records"}
+      responses:
+        "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /ingest/v1/subscribers:
     post:
       tags: [Ingest]

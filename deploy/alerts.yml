@@ -35,6 +35,10 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "The records of probe {{ $labels.probe }} are over ten minutes old. Check its clock."}
+      - alert: SwapdUnknownSIMs
+        expr: increase(swapd_attaches_given_up_total[1h]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "Attaches were given up because no line has their SIM. Check the provisioning feed."}
       - alert: SwapdJobFailing
         expr: swapd_failing_jobs > 0
         for: 1m

@@ -41,6 +41,34 @@ func (l line) asBaseline(s sighting, firstImport bool) sighting {
 	return s
 }
 
+// doubtLeftOut adds a doubt for each identifier that was left out of a baseline, and that the line has since left.
+// Either the export is old, or the line has swapped back.
+func (r *rules) doubtLeftOut(open []Doubt, l line, a *ident.Attach, kept sighting) []Doubt {
+	leftOut := a.Shows() &^ kept.identifiers()
+	if leftOut == 0 {
+		return open
+	}
+	listed := sightingOf(a)
+	listed.at = l[len(l)-1].at // The time since then proves nothing about a SIM that was live.
+	differs := r.notCurrent(l, listed)
+	if last := l[len(l)-1]; last.sim != 0 && last.sim != a.SIM && !r.isListed(l, a.SIM) {
+		differs |= ident.IMSI
+	}
+	for _, kind := range kinds {
+		if leftOut&differs&kind.Identifier() != 0 {
+			open = withDoubt(open, Doubt{Kind: kind, At: a.Time, Cause: baselineDiffers})
+		}
+	}
+	return open
+}
+
+// isListed reports whether a SIM is on the line by a baseline or by provisioning, or takes turns with another.
+func (r *rules) isListed(l line, sim ident.SIM) bool {
+	r.judge(l)
+	state := r.state(sim)
+	return state.listed || state.status == onLine || r.turns > 0
+}
+
 // movedBack returns IMEI if a baseline puts a SIM in another of the line's phones than an earlier baseline did.
 func (l line) movedBack(s sighting) ident.Identifiers {
 	for _, kept := range slices.Backward(l) {

@@ -77,6 +77,10 @@ type batch struct {
 	rules   rules
 	config  *Config
 	imports baselineImports
+	// sims is nil unless attaches without a number are joined to their lines.
+	sims *simIndex
+	// anyWaiting is false if no attach waits for its line.
+	anyWaiting bool
 
 	changes         []byte // For the journal.
 	undo            []byte // What they replaced, in the same form.
@@ -90,6 +94,7 @@ type batch struct {
 const recordsPerLock = 256
 
 func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
+	b.anyWaiting = b.sims != nil && waitingCounts.Count(tx, waitingSIMsKey, 0) > 0
 	for some := range slices.Chunk(attaches, recordsPerLock) {
 		b.table.reserve(len(some))
 		guesses := b.table.prefetch(some)
@@ -102,19 +107,40 @@ func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 }
 
 func (b *batch) applyOne(tx *store.Tx, a *ident.Attach, guess slot) {
+	switch {
+	case a.Number != 0:
+		if s, repeat := b.applyToLine(tx, a, guess); !repeat && b.sims != nil && a.SIM != 0 && !a.Origin.IsHint() {
+			b.learn(tx, a.SIM, s)
+		}
+	case b.sims != nil && b.join(tx, *a), a.Origin.IsHint():
+	default:
+		b.wait(tx, *a)
+	}
+}
+
+// applyToLine applies an attach that has a number. It returns the line's slot, and whether the attach told nothing new.
+func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, repeat bool) {
 	if a.Origin == ident.Ongoing || a.Origin == ident.Ended {
 		// These are most of a RADIUS feed, and nearly all are about the phone and SIM that the line was last seen with.
 		s, known := b.table.find(a.Number)
 		if known && !b.table.entry(s).sighting(newest).covers(a) {
 			b.applyRules(tx, s, a)
+			if b.sims != nil && a.Origin == ident.Ongoing {
+				b.indexSIM(a.SIM, s)
+			}
 		}
-		return
+		return s, true
 	}
-	s := b.table.findOrAdd(a.Number, guess)
-	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0 && b.table.entry(s).doubted() == 0
-	if !ordinary || !b.applyRepeat(s, a) && !b.applyFirst(s, a) {
+	s = b.table.findOrAdd(a.Number, guess)
+	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0
+	ordinary = ordinary && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
+	if ordinary && b.applyRepeat(s, a) {
+		return s, true
+	}
+	if !ordinary || !b.applyFirst(s, a) {
 		b.applyRules(tx, s, a)
 	}
+	return s, false
 }
 
 // covers reports whether the sighting has every identifier that the attach has.
@@ -162,6 +188,10 @@ func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
 // only a hint, and drops the doubts that are settled.
 func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
 	l := b.load(tx, s)
+	if a.Event != 0 && !a.Origin.IsHint() {
+		b.addProvision(tx, s, l, provisionOf(a))
+		return
+	}
 	had := readDoubts(tx, b.table.entry(s))
 	seen := sightingOf(a)
 	// A session in progress on a phone or SIM that the line never had is a swap whose own record was lost.
@@ -175,7 +205,8 @@ func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
 	switch {
 	case a.Origin == ident.Baseline:
 		seen = l.asBaseline(seen, b.imports.isFirst(a.Arrived, s, l))
-	case b.config.isBackdated(a, l) && l.neverHad(seen) != 0:
+		open = b.rules.doubtLeftOut(open, l, a, seen)
+	case b.config.isBackdated(a, l) && b.rules.unexplained(l, seen) != 0:
 		seen.marks |= suspectClock
 	}
 	if a.Origin != ident.Rejected && a.Origin != ident.Ended {
@@ -196,23 +227,30 @@ func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
 	if !added {
 		return l
 	}
+	l = b.rules.prune(l)
+	changes := b.announce(s, l)
+	l = b.rules.limit(l)
+	b.save(tx, s, l, changes)
+	return l
+}
+
+// announce works out a line's latest changes, and notes those that have moved later as swaps.
+func (b *batch) announce(s slot, l line) [len(kinds)]Change {
 	e := b.table.entry(s)
 	before := e.changes()
-	l = b.rules.prune(l)
 	changes := b.rules.changes(l, before)
 	for kind, change := range changes {
 		if change.Swapped && (change.At > before[kind].At || !before[kind].Swapped) {
 			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At})
 		}
 	}
-	l = b.rules.limit(l)
-	b.save(tx, s, l, changes)
-	return l
+	return changes
 }
 
 // load returns a line's history, to be changed and passed to save.
 func (b *batch) load(tx *store.Tx, s slot) line {
 	e := b.table.entry(s)
+	b.rules.provisions = readProvisions(tx, s, e)
 	b.stored = readLongHistory(tx, b.stored[:0], e)
 	b.line = append(b.line[:0], b.stored...).withEntry(e)
 	if e.isLong() {
@@ -227,6 +265,7 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	number := e.number()
 	next := newEntry(number, l, changes)
+	next[flagsAt] |= byte(b.rules.provisioningFlags(l))
 	next = next.withDoubted(number, e.doubted())
 	if next.isLong() {
 		// A phone and a watch that take turns change only the two sightings in the entry. That needs no put,

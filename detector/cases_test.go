@@ -178,6 +178,10 @@ func TestBaselinesAndTies(t *testing.T) {
 			[]ident.Attach{baseline(5, phoneA, 0), baseline(5, watch, 0), seen(8, phoneA, sim1), seen(9, watch, sim2)},
 			[2]Change{{At: hour(5)}, {At: hour(9)}},
 		},
+		"unless another baseline has named its SIM": {
+			[]ident.Attach{baseline(5, phoneA, 0), baseline(6, 0, sim1), seen(9, phoneA, sim2)},
+			[2]Change{{At: hour(5)}, swapAt(9)},
+		},
 		"and its second SIM is a swap": {
 			[]ident.Attach{baseline(5, phoneA, 0), seen(8, phoneA, sim1), seen(9, phoneA, sim2)},
 			[2]Change{{At: hour(5)}, swapAt(9)},

@@ -52,6 +52,9 @@ type Config struct {
 	MaxLateness time.Duration
 	// Strict raises a doubt for every identifier that cannot be read, even beside one that has not changed.
 	Strict bool
+	// SIMWait is how long an attach without a number waits for its line to be learned. Zero leaves out the index
+	// that finds lines by SIM, so such attaches cannot be applied.
+	SIMWait time.Duration
 }
 
 // Detector holds all lines.
@@ -84,7 +87,13 @@ func Open(db *store.DB, config Config) (*Detector, error) {
 	d := &Detector{db: db, config: config, table: newTable(), checkpointNow: worker.NewSignal()}
 	d.queue.Commit = d.commit
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
-	if err := db.View(func(tx *store.Tx) error { return d.journal.load(tx, d.table) }); err != nil {
+	if err := db.View(func(tx *store.Tx) error {
+		err := d.journal.load(tx, d.table)
+		if err == nil && config.SIMWait > 0 {
+			d.batch.buildSIMIndex(tx)
+		}
+		return err
+	}); err != nil {
 		return nil, fmt.Errorf("load lines: %w", err)
 	}
 	if err := d.loadHorizon(); err != nil {
@@ -105,50 +114,6 @@ func (d *Detector) OnSwap(notify func([]Swap)) { d.onSwap = append(d.onSwap, not
 func (d *Detector) Latest(number ident.Number, kind Kind) (change Change, known bool) {
 	e := d.table.read(number)
 	return e.change(kind), !e.empty()
-}
-
-// SwapsAfter returns the times of the line's swaps that are later than after, oldest first.
-func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis) ([]ident.Millis, error) {
-	e := d.table.read(number)
-	latest := e.change(kind)
-	switch {
-	case !latest.Swapped || latest.At <= after:
-		return nil, nil
-	case e.sighting(previous).at <= after: // Only the newest sighting is late enough to be one.
-		return []ident.Millis{latest.At}, nil
-	}
-	steps, err := d.History(number)
-	var times []ident.Millis
-	for _, step := range steps {
-		if step.Reasons[kind].Swap() && step.At > after && step.At < latest.At {
-			times, after = append(times, step.At), step.At
-		}
-	}
-	return append(times, latest.At), err
-}
-
-// Step is one sighting in a line's history, with the reason why it was or was not a swap.
-type Step struct {
-	At      ident.Millis
-	Device  ident.Device
-	SIM     ident.SIM
-	Reasons [len(kinds)]Reason // By Kind.
-}
-
-// History returns what is kept of a line, oldest first.
-func (d *Detector) History(number ident.Number) (steps []Step, err error) {
-	// The file may be one commit newer than the entry. Merging the two is then the same as reading the entry's
-	// records a second time, which changes no result.
-	e := d.table.read(number)
-	r := d.newRules()
-	err = d.db.View(func(tx *store.Tx) error {
-		l := r.prune(readLongHistory(tx, nil, &e).withEntry(&e))
-		for i, v := range r.judge(l) {
-			steps = append(steps, Step{At: l[i].at, Device: l[i].device, SIM: l[i].sim, Reasons: v.reasons})
-		}
-		return nil
-	})
-	return steps, err
 }
 
 // Stats are figures for monitoring.

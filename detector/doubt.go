@@ -24,13 +24,14 @@ type Doubt struct {
 type DoubtCause string
 
 const (
-	rejectedRecord DoubtCause = "rejected"
-	unreadableNew  DoubtCause = "unreadable"
-	unconfirmed    DoubtCause = "unconfirmed"
-	backdated      DoubtCause = "backdated"
-	lostStart      DoubtCause = "lost-start"
-	fieldLapse     DoubtCause = "field-lapse"
-	clockLapse     DoubtCause = "clock-lapse"
+	rejectedRecord  DoubtCause = "rejected"
+	unreadableNew   DoubtCause = "unreadable"
+	unconfirmed     DoubtCause = "unconfirmed"
+	backdated       DoubtCause = "backdated"
+	lostStart       DoubtCause = "lost-start"
+	baselineDiffers DoubtCause = "baseline"
+	fieldLapse      DoubtCause = "field-lapse"
+	clockLapse      DoubtCause = "clock-lapse"
 )
 
 // Explain returns the cause in words. It names no identifier, so API clients may see it.
@@ -50,6 +51,8 @@ func (d Doubt) Explain() string {
 		return "a record showed a new " + what + ", under a date too old to be believed"
 	case lostStart:
 		return "a session ended on a new " + what + ", and its start was never reported"
+	case baselineDiffers:
+		return "a baseline listed a " + what + " that the line had left"
 	case fieldLapse:
 		return "this line was seen while the network was not reporting which " + what + " it used"
 	case clockLapse:
@@ -72,6 +75,10 @@ func (k Kind) Identifier() ident.Identifiers { return ident.IMEI << k }
 func (r *rules) raised(l line, a *ident.Attach, config *Config) (raised []Doubt) {
 	s := sightingOf(a)
 	raise := func(which ident.Identifiers, cause DoubtCause, at ident.Millis) {
+		// A sighting from a clock that is ahead must not settle a record that arrived after it.
+		if n := len(l); n > 0 && at >= a.Arrived.Add(-maxClockAhead) && l[n-1].at >= at && l[n-1].at <= a.Arrived.Add(maxClockAhead) && l[n-1].at > a.Arrived {
+			at = l[n-1].at + 1
+		}
 		for _, kind := range kinds {
 			if which&kind.Identifier() != 0 {
 				raised = append(raised, Doubt{Kind: kind, At: at, Cause: cause, Device: a.Device, SIM: a.SIM})
@@ -80,7 +87,15 @@ func (r *rules) raised(l line, a *ident.Attach, config *Config) (raised []Doubt)
 	}
 	switch {
 	case a.Origin == ident.Ended:
-		raise(l.neverHad(s), lostStart, a.Time)
+		if config.isTooLate(a) {
+			s.at = a.Arrived
+		}
+		if unknown := l.neverHad(s); unknown != 0 {
+			raise(unknown|a.Unreadable, lostStart, s.at)
+		}
+		return raised
+	case a.Event != 0:
+		raise(ident.IMSI, rejectedRecord, a.Time)
 		return raised
 	case a.Origin == ident.Rejected && a.Shows() == 0:
 		raise(cmp.Or(a.Unreadable, ident.IMEI|ident.IMSI), rejectedRecord, a.Time)
@@ -88,7 +103,7 @@ func (r *rules) raised(l line, a *ident.Attach, config *Config) (raised []Doubt)
 	case a.Origin == ident.Rejected:
 		raise(r.notCurrent(l, s), rejectedRecord, a.Time)
 	case config.isBackdated(a, l):
-		raise(l.neverHad(s), backdated, a.Arrived)
+		raise(r.unexplained(l, s), backdated, a.Arrived)
 		s.at = a.Arrived
 	}
 	switch {
@@ -108,6 +123,17 @@ func (c *Config) isBackdated(a *ident.Attach, l line) bool {
 
 func (c *Config) isTooLate(a *ident.Attach) bool {
 	return c.MaxLateness > 0 && a.Origin != ident.Baseline && a.Arrived > a.Time.Add(c.MaxLateness)
+}
+
+// unexplained returns the identifiers of a backdated sighting that cannot be mere history: those that the line never
+// had, and if it is older than all that is known, those that the line has left.
+func (r *rules) unexplained(l line, s sighting) ident.Identifiers {
+	first := slices.IndexFunc(l, func(kept sighting) bool { return kept.marks&suspectClock == 0 })
+	if first < 0 || s.at >= l[first].at || l.cutAt() != 0 {
+		return l.neverHad(s)
+	}
+	s.at = l[len(l)-1].at
+	return l.neverHad(s) | r.notCurrent(l, s)
 }
 
 // notCurrent returns the identifiers of a sighting that would be swaps if it were the line's next.
@@ -183,7 +209,8 @@ func (r *rules) settles(l line, d Doubt) bool {
 			continue
 		}
 		waitingFor = slices.DeleteFunc(waitingFor, func(sim ident.SIM) bool { return sim == verdicts[i].sim })
-		if len(waitingFor) == 0 || verdicts[i].reasons[d.Kind].Swap() {
+		// Seeing the new phone again does not tell when it came.
+		if len(waitingFor) == 0 && d.Cause != clockLapse || verdicts[i].reasons[d.Kind].Swap() {
 			return true
 		}
 	}

@@ -77,10 +77,17 @@ func TestWhatRaisesADoubtAndWhatSettlesIt(t *testing.T) {
 		"which it never makes a known one": {
 			records: records{arriving(5, seen(-9000, phoneB, sim1)), seen(6, phoneA, sim1), arriving(7, seen(-8999, phoneB, sim1))}, want: [2]int{7, 0},
 		},
-		"the same phone from that clock": {records: records{arriving(5, seen(-9000, phoneA, sim1))}},
-		"old history in order":           {records: records{arriving(9000, seen(5, phoneB, sim1))}},
-		"the end of an unknown session":  {records: records{as(ident.Ended, seen(5, phoneB, sim1))}, want: [2]int{5, 0}},
-		"the end of the old one":         {records: records{seen(2, phoneB, sim1), as(ident.Ended, seen(5, phoneA, sim1))}},
+		"the same phone from that clock":     {records: records{arriving(5, seen(-9000, phoneA, sim1))}},
+		"old history in order":               {records: records{arriving(9000, seen(5, phoneB, sim1))}},
+		"the end of an unknown session":      {records: records{as(ident.Ended, seen(5, phoneB, sim1))}, want: [2]int{5, 0}},
+		"the end of one under a reset clock": {records: records{arriving(5, as(ident.Ended, seen(-9000, phoneB, sim1)))}, want: [2]int{5, 0}},
+		"a swap back under a reset clock":    {records: records{seen(2, phoneB, sim1), arriving(5, seen(-9000, phoneA, sim1))}, want: [2]int{5, 0}},
+		"a reject after a clock that is ahead": {
+			records: records{{Number: number, Device: phoneA, SIM: sim1, Time: hour(5).Add(time.Minute)}, arriving(5, rejected(5, phoneB, sim1))}, want: [2]int{5, 0},
+		},
+		"a baseline with the previous SIM":      {records: records{seen(2, phoneA, sim2), baseline(5, phoneA, sim1)}, want: [2]int{0, 5}},
+		"a baseline of the phone and the watch": {records: withWatch(baseline(900, watch, sim2), baseline(900, phoneA, sim1))},
+		"the end of the old one":                {records: records{seen(2, phoneB, sim1), as(ident.Ended, seen(5, phoneA, sim1))}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := open(t, t.TempDir(), Config{SIMOverlap: week, MaxLateness: 2400 * time.Hour, Strict: c.strict})
@@ -143,7 +150,8 @@ func TestALapseCastsDoubtOnlyOnTheLinesThatItTouched(t *testing.T) {
 		"and read again, with one":       {[]ident.Attach{seen(15, 0, sim1), seen(15, phoneA, sim1)}, noIMEIs, 0},
 		"the same phone at an old time":  {[]ident.Attach{seen(15, phoneA, sim1)}, oldTimes, 0},
 		"a new phone at an old time":     {[]ident.Attach{seen(15, phoneB, sim1)}, oldTimes, 50},
-		"and seen since the clock's fix": {[]ident.Attach{seen(15, phoneB, sim1), seen(51, phoneB, sim1)}, oldTimes, 0},
+		"and seen since the clock's fix": {[]ident.Attach{seen(15, phoneB, sim1), seen(51, phoneB, sim1)}, oldTimes, 50},
+		"and swapped since":              {[]ident.Attach{seen(15, phoneB, sim1), seen(51, phoneC, sim1)}, oldTimes, 0},
 	} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week})
 		require.NoError(t, d.Record(append([]ident.Attach{seen(1, phoneA, sim1)}, c.records...), nil))

@@ -10,7 +10,7 @@ import (
 // entry is a line's row in the table: one cache line, the same in memory and in the file. All fields
 // are little-endian.
 //
-//	 0  number (7 bytes), flags (1): bit 0 for a long history in the file, bits 1 and 2 for device and SIM doubts
+//	 0  number (7 bytes), flags (1)
 //	 8  its previous sighting (20), which equals the newest if there is only one
 //	28  its newest sighting (20)
 //	48  latest device change (8), latest SIM change (8): the time, shifted left by one bit for "swapped"
@@ -23,8 +23,6 @@ const (
 	sightingSize = 20
 	stampSize    = 7 // The marks and time at the start of a sighting: all that a repeat changes.
 
-	longFlag = 1
-
 	flagsAt   = 7
 	previous  = 8
 	newest    = previous + sightingSize
@@ -34,13 +32,32 @@ const (
 	sevenBytes = 1<<56 - 1
 )
 
+// entryFlags say what the file holds of a line beside its entry.
+type entryFlags uint8
+
+const (
+	longFlag entryFlags = 1 << iota
+	deviceDoubtFlag
+	simDoubtFlag
+	provisionedFlag
+	terminatedFlag
+	// justProvisionedFlag says that the entry's two sightings are not both newer than the line's provisioning. The
+	// fast paths do not apply until they are.
+	justProvisionedFlag
+
+	doubtFlags = deviceDoubtFlag | simDoubtFlag
+)
+
+func (e *entry) flags() entryFlags         { return entryFlags(e[flagsAt]) }
+func (e *entry) has(flags entryFlags) bool { return e.flags()&flags != 0 }
+
 var le = binary.LittleEndian
 
 func (e *entry) number() ident.Number { return ident.Number(le.Uint64(e[:]) & sevenBytes) }
-func (e *entry) isLong() bool         { return e[flagsAt]&longFlag != 0 }
+func (e *entry) isLong() bool         { return e.has(longFlag) }
 
 // doubted returns the identifiers that the line has open doubts about.
-func (e *entry) doubted() ident.Identifiers { return ident.Identifiers(e[flagsAt] >> 1) }
+func (e *entry) doubted() ident.Identifiers { return ident.Identifiers(e.flags() & doubtFlags >> 1) }
 
 // withDoubted returns a copy of the entry with other doubts. One with neither sightings nor doubts is blank.
 func (e *entry) withDoubted(number ident.Number, doubted ident.Identifiers) entry {
@@ -49,12 +66,14 @@ func (e *entry) withDoubted(number ident.Number, doubted ident.Identifiers) entr
 	}
 	next := *e
 	le.PutUint64(next[:], uint64(number))
-	next[flagsAt] = e[flagsAt]&longFlag | byte(doubted)<<1
+	next[flagsAt] = byte(e.flags()&^doubtFlags) | byte(doubted)<<1
 	return next
 }
 
-// empty reports whether the entry has no sighting. It may still have a number, and doubts.
-func (e *entry) empty() bool { return e.sighting(newest).at == 0 }
+// empty reports whether the entry has no sighting and no provisioning. It may still have a number, and doubts.
+func (e *entry) empty() bool { return !e.hasSighting() && !e.has(provisionedFlag) }
+
+func (e *entry) hasSighting() bool { return e.sighting(newest).at != 0 }
 
 func (e *entry) sighting(at int) sighting { return decodeSighting(e[at:]) }
 
@@ -67,14 +86,13 @@ func (e *entry) changes() [len(kinds)]Change { return [...]Change{e.change(Devic
 
 func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry) {
 	le.PutUint64(e[:], uint64(number))
-	if len(l) == 0 {
-		return e
-	}
 	if len(l) > 2 {
-		e[flagsAt] = longFlag
+		e[flagsAt] = byte(longFlag)
 	}
-	encodeSighting(e[previous:], l[max(0, len(l)-2)])
-	encodeSighting(e[newest:], l[len(l)-1])
+	if len(l) > 0 {
+		encodeSighting(e[previous:], l[max(0, len(l)-2)])
+		encodeSighting(e[newest:], l[len(l)-1])
+	}
 	for kind, change := range changes {
 		word := uint64(change.At) << 1
 		if change.Swapped {

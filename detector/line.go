@@ -144,7 +144,7 @@ func (l line) add(s sighting) (line, bool) {
 
 // withEntry merges an entry's two sightings into the line.
 func (l line) withEntry(e *entry) line {
-	if e.empty() {
+	if !e.hasSighting() {
 		return l
 	}
 	for _, s := range [...]sighting{e.sighting(previous), e.sighting(newest)} {

@@ -22,14 +22,16 @@ type Finding struct {
 	Change
 	// Known is false for a line that has never been seen.
 	Known bool
+	// Terminated says that the number has ended or ported out, and has had no SIM since.
+	Terminated bool
 	// Doubts are the open doubts of that kind, oldest first.
 	Doubts []Doubt
 }
 
 // Look returns what is known of a line. It reads the file only for a line that may be in doubt.
 func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding, error) {
-	e := d.table.read(number)
-	found := Finding{Change: e.change(kind), Known: !e.empty()}
+	s, e := d.table.readSlot(number)
+	found := Finding{Change: e.change(kind), Known: !e.empty(), Terminated: e.has(terminatedFlag)}
 	doubted := e.doubted()&kind.Identifier() != 0
 	inLapse := slices.ContainsFunc(lapses, func(lapse Lapse) bool { return lapse.Kind == kind && lapse.mayAffect(&e) })
 	if !doubted && !inLapse {
@@ -37,16 +39,19 @@ func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding
 	}
 	var stored []Doubt
 	var l line
+	var r *rules
 	err := d.db.View(func(tx *store.Tx) error {
 		stored = slices.DeleteFunc(readDoubts(tx, &e), func(doubt Doubt) bool { return doubt.Kind != kind })
-		l = readLongHistory(tx, nil, &e).withEntry(&e)
+		l, r = d.readLine(tx, s, &e)
 		return nil
 	})
+	if err != nil {
+		return found, err
+	}
 	if doubted && len(stored) == 0 {
 		// The file is one commit ahead of the entry. What settled the doubt may be a swap that is not visible yet.
 		stored = append(stored, Doubt{Kind: kind, At: ident.Now()})
 	}
-	r := d.newRules()
 	for _, lapse := range lapses {
 		if lapse.Kind != kind {
 			continue
@@ -56,7 +61,7 @@ func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding
 		}
 	}
 	found.Doubts = stored
-	return found, err
+	return found, nil
 }
 
 // mayAffect is a quick test that rules out most lines from their entry alone.

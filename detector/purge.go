@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -32,15 +33,24 @@ func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 			}
 			purged = time.Now()
 		}
+		if err := d.expireWaiting(ctx, ident.Now().Add(-d.waitLimit())); err != nil {
+			return 0, err
+		}
 		if d.removed.Swap(false) {
 			if err := d.Checkpoint(ctx); err != nil {
 				d.removed.Store(true)
 				return 0, err
 			}
 		}
-		return purgeEvery, nil
+		return min(purgeEvery, d.waitLimit()/4), nil
 	})
 	return nil
+}
+
+// waitLimit is how long an attach may wait for its line. Any that are left from a run with the index are given up.
+func (d *Detector) waitLimit() time.Duration {
+	limit := cmp.Or(d.config.SIMWait, 4*purgeEvery)
+	return min(limit, cmp.Or(d.config.Monitored, limit))
 }
 
 // Checkpoint saves every page that is dirty now, which deletes the journal up to now.
@@ -75,7 +85,12 @@ func (d *Detector) Erase(number ident.Number, upTo ident.Millis) error {
 		defer b.table.mu.Unlock()
 		if s, ok := b.table.find(number); ok {
 			b.dropDoubts(tx, s, upTo.Add(maxClockAhead))
-			l := slices.DeleteFunc(b.load(tx, s), func(s sighting) bool { return s.at <= upTo })
+			l := b.load(tx, s)
+			for _, sim := range b.rules.simsOf(l) {
+				saveWaiting(tx, sim, len(readWaiting(tx, sim)), nil)
+			}
+			l = slices.DeleteFunc(l, func(s sighting) bool { return s.at <= upTo })
+			b.saveProvisions(tx, s, b.rules.provisions[len(b.rules.provisions.upTo(upTo)):])
 			b.save(tx, s, l, b.rules.changes(l, [len(kinds)]Change{}))
 		}
 	})
@@ -112,7 +127,7 @@ func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bo
 	defer t.mu.RUnlock()
 	for s := from; s < min(from+purgeStep, t.visible); s++ {
 		e := t.entry(s)
-		if before := e.sighting(previous); e.isLong() || e.doubted() != 0 || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
+		if before := e.sighting(previous); e.has(longFlag|doubtFlags|provisionedFlag) || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
 			before.marks&historyCut != 0 && e.sighting(newest).at < cutoff && e.sighting(newest) != before {
 			due = append(due, s)
 		}
@@ -127,7 +142,9 @@ func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 	b.dropDoubts(tx, s, cutoff-1)
 	l, changes := b.load(tx, s), b.table.entry(s).changes()
 	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
-	if n == 0 {
+	kept := b.rules.provisions.dropUpTo(cutoff - 1)
+	dropped := !slices.Equal(kept, b.rules.provisions)
+	if n == 0 && !dropped {
 		return
 	}
 	for kind, change := range changes {
@@ -135,9 +152,14 @@ func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 			changes[kind] = Change{At: cutoff - 1}
 		}
 	}
+	if dropped {
+		b.saveProvisions(tx, s, kept)
+	}
 	recent := len(l) - n
-	l = b.rules.truncate(l, n, now)
-	if edge := len(l) - recent - 1; recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
+	if n > 0 {
+		l = b.rules.truncate(l, n, now)
+	}
+	if edge := len(l) - recent - 1; n > 0 && recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
 		changes != b.table.entry(s).changes() {
 		// Its time is the date of a swap that is to be forgotten, and the association held at cutoff too.
 		l[edge].at = cutoff - 1
@@ -151,4 +173,15 @@ func (b *batch) dropDoubts(tx *store.Tx, s slot, upTo ident.Millis) {
 	had := readDoubts(tx, e)
 	open := slices.DeleteFunc(slices.Clone(had), func(d Doubt) bool { return d.At <= upTo })
 	b.saveDoubts(tx, s, e.number(), had, open)
+}
+
+// simsOf returns every SIM in a line's sightings and provisioning, some more than once.
+func (r *rules) simsOf(l line) (sims []ident.SIM) {
+	for _, s := range l {
+		sims = append(sims, s.sim)
+	}
+	for _, p := range r.provisions {
+		sims = append(sims, p.SIM)
+	}
+	return sims
 }

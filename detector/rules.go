@@ -2,6 +2,7 @@ package detector
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"swapd/internal/ident"
@@ -14,6 +15,8 @@ const (
 	notShown Reason = iota
 	unchanged
 	stillLive
+	simRemoved
+	lineEnded
 	startUnknown
 	firstSeen
 	changed
@@ -27,6 +30,8 @@ func (r Reason) String() string {
 		notShown:     "not in the record",
 		unchanged:    "same as before",
 		stillLive:    "a SIM that is still live on the line",
+		simRemoved:   "taken off the line",
+		lineEnded:    "the number has ended or ported out",
 		startUnknown: "start unknown: a baseline, or older than the history kept",
 		firstSeen:    "first seen on the line",
 		changed:      "differs from the one before",
@@ -50,6 +55,7 @@ type simState struct {
 	device    ident.Device
 	seen      ident.Millis // The time of its last sighting.
 	shown     ident.Millis // The time of its last sighting that had the IMSI.
+	status    simStatus
 	uncertain uncertainty
 	// listed says that a baseline has the SIM, and the network has not reported it since. It is live however long ago
 	// that was, unless another SIM has been swapped in.
@@ -58,12 +64,20 @@ type simState struct {
 	deviceUnknown bool
 }
 
-// rules are the rules of detection. They read nothing but their arguments. All other fields are scratch space, so
+// rules are the rules of detection. They read nothing but their arguments and the first two fields. The others
+// are scratch space, so
 // a result is valid until the next call.
 type rules struct {
 	overlap ident.Millis
+	// provisions is that of the line being judged.
+	provisions provisions
 
-	verdicts   []verdict
+	verdicts []verdict
+	// provisionReasons has the SIM verdict of each provisioning record that has been applied.
+	provisionReasons []Reason
+	terminated       bool
+	// turns counts how often a SIM has come back after another since the latest SIM swap.
+	turns      int
 	sims       []simState
 	lastSIM    ident.SIM
 	lastDevice ident.Device
@@ -76,23 +90,31 @@ type rules struct {
 
 // judge walks through a line in time order and gives each sighting its verdict.
 func (r *rules) judge(l line) []verdict {
-	*r = rules{overlap: r.overlap, verdicts: r.verdicts[:0], sims: r.sims[:0], listedDevices: r.listedDevices[:0], unobserved: startsUnknown}
+	*r = rules{
+		overlap: r.overlap, provisions: r.provisions, unobserved: startsUnknown,
+		verdicts: r.verdicts[:0], provisionReasons: r.provisionReasons[:0], sims: r.sims[:0], listedDevices: r.listedDevices[:0],
+	}
 	cut := l.cutAt()
 	for i, s := range l {
 		// Up to the cut, the same marks stand for history that was dropped.
 		fromBaseline := s.marks&startsUnknown != 0 && s.at > cut
 		r.verdicts = append(r.verdicts, r.next(s, l[i+1:], fromBaseline))
 	}
+	r.provisionUpTo(math.MaxInt64)
 	return r.verdicts
 }
 
 // next applies the rules to one more sighting. later holds those that follow it.
 func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
-	v := verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline}
+	provisioned := r.provisionUpTo(s.at)
+	v := verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline || provisioned}
 	state := r.state(v.sim)
 	stayedLive := s.marks&continuous != 0 && state.shown != 0 || state.listed
 	v.continuous = s.sim != 0 && (r.within(state.shown, s.at) || stayedLive && r.overlap > 0)
 	live := r.isSeenLast(s, later) || v.continuous || r.within(state.seen, s.at)
+	if s.sim != 0 && state.status != unprovisioned {
+		live = state.status == onLine
+	}
 	v.significant = v.significant || r.isInterrupted(s, state)
 	mayDiffer := r.allowForPruned(s, state, live, later)
 	if !live {
@@ -108,6 +130,7 @@ func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 	listedDevice := slices.Contains(r.listedDevices, s.device)
 	if s.sim != 0 {
 		v.reasons[SIM] = r.judgeSIM(s, state, live, listedDevice)
+		v.significant = r.countTurn(v.reasons[SIM]) || v.significant
 	}
 	if s.device != 0 {
 		v.significant = v.significant || s.device != state.device
@@ -121,9 +144,33 @@ func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 	return v
 }
 
+// keptTurns is how many returns of a SIM are kept after a swap. Provisioning that is read later may show such a return
+// to be a swap, which must then have the same date as if it had been read first.
+const keptTurns = 4
+
+// countTurn reports whether a sighting is one of those returns.
+func (r *rules) countTurn(why Reason) bool {
+	switch {
+	case why.Swap():
+		r.turns = 0
+	case why == stillLive:
+		r.turns++
+		return r.turns <= keptTurns
+	}
+	return false
+}
+
 func (r *rules) judgeSIM(s sighting, state *simState, live, listedDevice bool) Reason {
 	// The first SIM in a phone that a baseline listed without one may have been there all along.
 	unknown := r.unobserved&simStartUnknown != 0 || listedDevice && state.shown == 0 && s.marks&knownStart == 0
+	if state.shown == 0 && r.precedesListing(s.sim) {
+		unknown = true
+		state.deviceUnknown = true
+	}
+	if state.status == offLine { // It is back without provisioning, or ahead of it.
+		state.status = unprovisioned
+	}
+	r.terminated = r.terminated && live
 	why := reason(unknown, r.lastSIM == 0, !live)
 	if why == unchanged && s.sim != r.lastSIM {
 		why = stillLive
@@ -162,7 +209,8 @@ func (r *rules) updateListed(s sighting, state *simState, v verdict, fromBaselin
 		if state.listed && state.device == 0 && r.unobserved&deviceStartUnknown != 0 {
 			state.deviceUnknown = true
 		}
-		r.listedDevices = slices.DeleteFunc(r.listedDevices, func(d ident.Device) bool { return d == s.device })
+		// A baseline of SIMs alone says which SIMs the listed devices had.
+		r.listedDevices = slices.DeleteFunc(r.listedDevices, func(d ident.Device) bool { return d == s.device || fromBaseline && s.device == 0 })
 	case fromBaseline && r.lastSIM == 0:
 		r.listedDevices = append(r.listedDevices, s.device)
 	}
@@ -197,15 +245,24 @@ func (r *rules) state(sim ident.SIM) *simState {
 // changes returns the line's latest change of each kind. Where history was cut and no swap has followed,
 // the one from before stands: cutting never drops the latest change.
 func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]Change) {
-	for i, v := range r.judge(l) {
-		for kind, why := range v.reasons {
-			if why.Swap() || why == startUnknown && !latest[kind].Swapped {
-				latest[kind] = Change{At: l[i].at, Swapped: why.Swap()}
-			}
+	note := func(kind int, why Reason, at ident.Millis) {
+		known := latest[kind]
+		if why.Swap() && (!known.Swapped || at > known.At) || why == startUnknown && !known.Swapped && at > known.At {
+			latest[kind] = Change{At: at, Swapped: why.Swap()}
 		}
 	}
+	for i, v := range r.judge(l) {
+		for kind, why := range v.reasons {
+			note(kind, why, l[i].at)
+		}
+	}
+	for i, why := range r.provisionReasons {
+		note(int(SIM), why, r.provisions[i].At)
+	}
+	cut := max(l.cutAt(), r.provisions.carriedAt())
 	for kind, change := range before {
-		if cut := l.cutAt(); cut != 0 && change.At != 0 && !latest[kind].Swapped && (change.At <= cut || !change.Swapped) {
+		superseded := latest[kind].Swapped && latest[kind].At > min(cut, change.At)
+		if cut != 0 && change.At != 0 && !superseded && (change.At <= cut || !change.Swapped) {
 			latest[kind] = change
 		}
 	}

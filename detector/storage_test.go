@@ -91,7 +91,7 @@ func TestAPhoneAndAWatchTakingTurnsCostNoPut(t *testing.T) {
 		require.NoError(t, d.db.View(func(tx *store.Tx) error { l = readLongHistory(tx, nil, &e); return nil }))
 		return l
 	}
-	require.Equal(t, stored(0, 6), stored(6, 400))
+	require.Equal(t, stored(0, 12), stored(12, 400))
 	require.Equal(t, [2]Change{swapAt(1), swapAt(1)}, latest(d, number))
 }
 

@@ -71,16 +71,22 @@ func (t *table) growTo(s slot) {
 // read returns a line's entry as of the last commit, or an empty one if the line is unknown. Only the time of its
 // newest sighting may be ahead of the commit.
 func (t *table) read(number ident.Number) entry {
+	_, e := t.readSlot(number)
+	return e
+}
+
+// readSlot is read that also returns the entry's slot.
+func (t *table) readSlot(number ident.Number) (slot, entry) {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	s, ok := t.find(number)
 	if !ok || s >= t.visible {
-		return entry{}
+		return 0, entry{}
 	}
 	if e, ok := t.committed[s]; ok {
-		return e
+		return s, e
 	}
-	return *t.entry(s)
+	return s, *t.entry(s)
 }
 
 // keepCommitted saves an entry for readers before the writer changes it. The caller holds mu.

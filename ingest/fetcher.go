@@ -105,9 +105,10 @@ func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partiti
 	}
 	update.Observation = sources.Observation{Source: r.name, Expected: r.topic.Dialect.Mapped()}
 	var stopErr error
+	var stoppedAt int64
 	err := f.conn.Read(fetched, &r.Cursor, func(record *broker.Record) {
 		if stopErr == nil {
-			stopErr = r.add(b, update, record, &window)
+			stopErr, stoppedAt = r.add(ctx, b, update, record, &window), record.Offset
 		}
 	})
 	if r.topic.Own == nil && (update.accepted > 0 || update.Rejects > 0) {
@@ -115,7 +116,10 @@ func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partiti
 	}
 	update.highWatermark = fetched.HighWatermark
 	if stopErr != nil {
-		r.position = from
+		r.Cursor = from.Cursor
+		if stoppedAt > from.Offset { // The records before it are kept.
+			r.Cursor = broker.CursorAt(stoppedAt)
+		}
 		return stopErr
 	}
 	update.watermark = f.advanceWatermark(ctx, r, fetched, asked)

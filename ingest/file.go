@@ -13,6 +13,9 @@ import (
 // fileBatch is how many attaches are handed on at a time.
 const fileBatch = 20000
 
+// maxWarnings is how many partial rows of a file are named for one reason. All are counted.
+const maxWarnings = 10
+
 // FileReader reads files of attaches.
 type FileReader struct {
 	Dialect Dialect
@@ -49,6 +52,7 @@ func (r *FileReader) Read(in io.Reader) error {
 	}
 	var b decode.Batch
 	var bad rejectBuffer
+	warned := map[string]int{}
 	for row, err := range file.Rows() {
 		if err = cmp.Or(err, file.CheckColumns()); err != nil {
 			return errors.Join(err, r.flush(&b, &bad))
@@ -57,7 +61,8 @@ func (r *FileReader) Read(in io.Reader) error {
 		for _, p := range b.Problems {
 			if !p.Partial {
 				r.Reject(row, p.Reason)
-			} else if r.Warn != nil {
+			} else if r.Warn != nil && warned[p.Reason] < maxWarnings {
+				warned[p.Reason]++
 				r.Warn(row.Place() + ": " + p.Reason + "; the rest of the row is kept")
 			}
 		}
@@ -69,7 +74,7 @@ func (r *FileReader) Read(in io.Reader) error {
 			arrival.Received = ident.Now()
 		}
 	}
-	return r.flush(&b, &bad)
+	return errors.Join(r.flush(&b, &bad), file.Unmatched())
 }
 
 func (r *FileReader) flush(b *decode.Batch, bad *rejectBuffer) error {

@@ -19,8 +19,9 @@ type Intake struct {
 	Dialect Dialect
 	// Feed stores the attaches, and judges the clients that post them.
 	Feed *Feed
-	// Publish is set in a cluster. It sends one record to every node, and returns once this one has stored it.
-	Publish func(ctx context.Context, key, value []byte) error
+	// Publish is set in a cluster. It sends one record to every node, and returns once this one has stored it. extended
+	// says that a node that read only the value would miss a swap.
+	Publish func(ctx context.Context, key, value []byte, extended bool) error
 	// Write returns once the attaches are durable and visible to queries.
 	Write func(context.Context, []ident.Attach) error
 	// ThroughFeed says that the attaches come back through Kafka. The feed then counts them.
@@ -37,6 +38,9 @@ func (in *Intake) Accept(ctx context.Context, body []byte, dialect Dialect, clie
 	var outcome sheet.Outcome
 	decoder := decode.Decoder{Dialect: dialect}
 	seen := sources.Observation{Source: sources.HTTP(client), Expected: dialect.Mapped()}
+	if dialect.IsProvisioning() {
+		seen.Source += "/sims"
+	}
 	now := ident.Now()
 	for row, err := range sheet.JSONRecords(bytes.NewReader(body)) {
 		if err != nil {

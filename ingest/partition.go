@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -36,7 +37,7 @@ func (r *partitionReader) recreated() bool {
 
 // add decodes a record into the batch, and notes in the update what became of it. It returns an error only for a
 // record that must not be skipped.
-func (r *partitionReader) add(b *fetchedBatch, update *partitionUpdate, record *broker.Record, window *decode.FetchWindow) error {
+func (r *partitionReader) add(ctx context.Context, b *fetchedBatch, update *partitionUpdate, record *broker.Record, window *decode.FetchWindow) error {
 	first, hints := len(b.Attaches), b.Hints
 	arrival := window.Arrival(ident.Millis(record.Millis), record.LogAppendTime)
 	switch {
@@ -51,7 +52,9 @@ func (r *partitionReader) add(b *fetchedBatch, update *partitionUpdate, record *
 			b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: err.Error()})
 		}
 	default:
-		r.decoder.Decode(&b.Batch, record.Value, arrival)
+		if err := r.decoder.DecodeValue(ctx, &b.Batch, record.Key, record.Value, arrival); err != nil {
+			return err
+		}
 	}
 
 	if len(b.Attaches)-first > b.Hints-hints {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -38,7 +39,7 @@ func (in *Intake) publish(ctx context.Context, attaches []ident.Attach, last not
 		}
 		key, value, err := encodeShared(attaches[:count], n)
 		if err == nil {
-			err = in.Publish(ctx, key, value)
+			err = in.Publish(ctx, key, value, slices.ContainsFunc(attaches[:count], needsFormat2))
 		}
 		attaches = attaches[count:]
 		if err != nil || len(attaches) == 0 {
@@ -46,6 +47,8 @@ func (in *Intake) publish(ctx context.Context, attaches []ident.Attach, last not
 		}
 	}
 }
+
+func needsFormat2(a ident.Attach) bool { return !a.Origin.IsHint() && (a.Event != 0 || a.Number == 0) }
 
 func encodeShared(attaches []ident.Attach, n note) (key, value []byte, err error) {
 	basic, whole := make([]ident.Attach, 0, len(attaches)), true

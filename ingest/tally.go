@@ -12,6 +12,8 @@ type Counts struct {
 	Accepted uint64
 	// Skipped are well-formed and say nothing of an attach, such as tombstones and RADIUS Stops.
 	Skipped uint64
+	// Roamers are those of the skipped that had no number, and the IMSI of another network.
+	Roamers uint64
 	// Retimed are those of the accepted whose time could not be right, and was replaced.
 	Retimed uint64
 	// Partial are those of the accepted that had an identifier that could not be read. Unidentified also counts those
@@ -43,6 +45,7 @@ func (t *Tally) add(b *decode.Batch, r *rejectBuffer) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.counts.Accepted += uint64(b.Accepted())
+	t.counts.Roamers += uint64(b.Roamers)
 	t.counts.Partial += r.partial
 	t.counts.Unidentified += uint64(b.Unidentified)
 	t.counts.Skipped += uint64(b.Skipped)

@@ -23,8 +23,8 @@ import (
 )
 
 type importCommand struct {
-	Files       []string     `arg:"" name:"file" help:"CSV, TSV, JSON, JSON Lines or xlsx, gzipped or not; - is standard input."`
-	Kind        string       `default:"attaches" enum:"attaches,subscribers,consents" help:"attaches, subscribers or consents."`
+	Files       []string     `arg:"" name:"file" help:"CSV, TSV, JSON, JSON Lines, xlsx, an Avro container or a RADIUS detail file, gzipped or not; - is standard input."`
+	Kind        string       `default:"attaches" enum:"attaches,sims,subscribers,consents" help:"attaches, sims, subscribers or consents."`
 	Baseline    bool         `help:"The rows are current phones and SIMs whose start is unknown: they are not swaps."`
 	AsOf        pastTime     `placeholder:"TIME" help:"When a baseline without times was exported: RFC 3339, or how long ago (now)."`
 	DryRun      bool         `help:"Print the normalised records as JSON Lines, and store nothing. Needs no server."`
@@ -59,8 +59,8 @@ type importer struct {
 
 func (c *importCommand) Run(s *session) (err error) {
 	switch {
-	case c.Baseline && c.Kind != "attaches":
-		return usageError{errors.New("--baseline is only for attaches")}
+	case c.Baseline && c.Kind != "attaches" && c.Kind != "sims":
+		return usageError{errors.New("--baseline is only for attaches and sims")}
 	case c.AsOf.at != 0 && !c.Baseline:
 		return usageError{errors.New("--as-of needs --baseline")}
 	case c.AsOf.at > ident.Now():
@@ -68,7 +68,9 @@ func (c *importCommand) Run(s *session) (err error) {
 	}
 	im := &importer{importCommand: c, session: s, printed: bufio.NewWriter(s.out)}
 	records := c.Records
-	if c.Kind != "attaches" {
+	if c.Kind == "sims" {
+		records.Format = "sims"
+	} else if c.Kind != "attaches" {
 		records.Field = nil // They name this kind's columns.
 	}
 	if im.dialect, err = records.Dialect("", ""); err != nil {
@@ -93,7 +95,7 @@ func (im *importer) all() error {
 	}
 	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded, im.Kind, im.rejected, im.skipped, time.Since(im.began).Round(time.Millisecond))
 	if im.partial > 0 {
-		summary += fmt.Sprintf(" %d were partial: one identifier could not be read.", im.partial)
+		summary += fmt.Sprintf(" %d were partial: one field could not be read or found.", im.partial)
 	}
 	if im.retimed > 0 {
 		summary += fmt.Sprintf(" %d had a time that cannot be right, and were dated as the baseline.", im.retimed)

@@ -51,6 +51,12 @@ func (c *statusCommand) Run(s *session) error {
 	for _, gap := range status.Gaps {
 		summary.add("Gap", gap.Partition+": "+gap.What+" (see swapd accept-gap --help)")
 	}
+	if status.Skipped > 0 {
+		summary.add("Skipped records", fmt.Sprintf("%d, of which %d were roamers", status.Skipped, status.Roamers))
+	}
+	if status.WaitingSIMs > 0 || status.GivenUp > 0 {
+		summary.add("Unknown SIMs", fmt.Sprintf("%d wait for their line; %d attaches waited too long", status.WaitingSIMs, status.GivenUp))
+	}
 	if status.Partial > 0 {
 		summary.add("Partial records", formatInt(status.Partial)+" (see swapd rejects)")
 	}
@@ -115,6 +121,9 @@ func (c *lineCommand) Run(s *session) error {
 		verdict := map[bool]string{true: "SWAP: ", false: ""}
 		history := table{{"TIME", "IMEI", "DEVICE", "IMSI", "SIM"}}
 		for _, step := range line.History {
+			if step.Event != "" {
+				step.DeviceReason = "provisioning: " + step.Event
+			}
 			history.add(formatTime(step.Time), cmp.Or(step.IMEI.String(), "-"), verdict[step.DeviceSwap]+step.DeviceReason,
 				cmp.Or(step.IMSI.String(), "-"), verdict[step.SIMSwap]+step.SIMReason)
 		}

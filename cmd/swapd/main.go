@@ -30,7 +30,8 @@ type commands struct {
 
 	Client   clientCommand   `cmd:"" help:"Manage API clients."`
 	Token    tokenCommand    `cmd:"" help:"Print an access token, for trying things."`
-	Import   importCommand   `cmd:"" help:"Load files of attaches, subscribers or consents."`
+	Import   importCommand   `cmd:"" help:"Load files of attaches, SIMs, subscribers or consents."`
+	Sample   sampleCommand   `cmd:"" help:"Look at a topic or a file, and print the flags that read it."`
 	Campaign campaignCommand `cmd:"" help:"Manage sponsored-data campaigns."`
 
 	Status     statusCommand     `cmd:"" help:"Show freshness, lag and the outbox."`

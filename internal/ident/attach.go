@@ -1,13 +1,15 @@
 package ident
 
 // Attach says that a line was on the network with this device and SIM at this time. One of the two
-// may be absent.
+// may be absent. So may the number, if the SIM is the operator's own. With an Event it is a provisioning record.
 type Attach struct {
-	Number Number `json:"msisdn"`
+	Number Number `json:"msisdn,omitzero"`
 	Device Device `json:"imei,omitzero"`
 	SIM    SIM    `json:"imsi,omitzero"`
 	Time   Millis `json:"time"`
-	Origin Origin `json:"-"`
+	// Event is set for a provisioning record, which has no device.
+	Event  SIMEvent `json:"event,omitzero"`
+	Origin Origin   `json:"-"`
 	// Unreadable names the identifiers that the record had, but as a placeholder or in a form that cannot be read.
 	Unreadable Identifiers `json:"-"`
 	// Arrived is when a record of a live feed reached swapd. For a baseline it is when its import began, which
@@ -60,3 +62,25 @@ const (
 // IsHint reports whether the record was not accepted as an attach. A hint matters only if it shows something that
 // its line is not known to have.
 func (o Origin) IsHint() bool { return o >= Rejected && o <= Ended }
+
+// SIMEvent is what a provisioning record does to a line. Its values are a part of the stored formats.
+type SIMEvent uint8
+
+// The events.
+const (
+	// ReplaceSIM makes a SIM the line's only one.
+	ReplaceSIM SIMEvent = 1 + iota
+	AddSIM
+	RemoveSIM
+	// TerminateLine says that the number has ended or ported out.
+	TerminateLine
+	// ListSIM says that a SIM is on the line, and has been since some unknown time.
+	ListSIM
+)
+
+func (e SIMEvent) String() string {
+	return [...]string{"", "replace", "add", "remove", "terminate", "baseline"}[e]
+}
+
+// MarshalText writes the event's name.
+func (e SIMEvent) MarshalText() ([]byte, error) { return []byte(e.String()), nil }

@@ -20,6 +20,9 @@ func ParseDevice(text []byte) (Device, error) {
 		return d, nil
 	}
 	text = cutPrefixFold(cutPrefixFold(bytes.TrimSpace(text), "imei-"), "imeisv-")
+	if urn := bytes.Trim(text, `"<>`); len(cutPrefixFold(urn, "urn:gsma:imei:")) < len(urn) { // RFC 7254.
+		text, _, _ = bytes.Cut(cutPrefixFold(urn, "urn:gsma:imei:"), []byte(";"))
+	}
 	var buf [32]byte
 	if digits, ok := appendDigits(buf[:0], bytes.TrimRight(text, "fF")); ok {
 		if d, ok := plainDevice(digits); ok {

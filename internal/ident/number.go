@@ -33,6 +33,12 @@ func ParseNumber(text []byte, countryCode string) (Number, error) {
 		return n, nil
 	}
 	text = cutPrefixFold(cutPrefixFold(bytes.TrimSpace(text), "tel:"), "msisdn-")
+	if uri := bytes.TrimLeft(text, "<"); len(uri) > 4 && bytes.ContainsAny(uri, ":;") {
+		text = cutPrefixFold(cutPrefixFold(cutPrefixFold(uri, "sips:"), "sip:"), "tel:")
+		if end := bytes.IndexAny(text, "@;>"); end >= 0 {
+			text = text[:end]
+		}
+	}
 	text, international := bytes.CutPrefix(bytes.TrimLeft(text, "( "), []byte("+"))
 	if international {
 		// "+44 (0)7700…" shows the digit that only national callers dial.

@@ -6,11 +6,11 @@ import (
 )
 
 // A packed attach is its number, device, SIM and time (8 bytes each, little-endian) and its origin (1). If the
-// origin has the extended bit, Unreadable (1) and Arrived (8) follow. Format 1 has no extended attaches.
+// origin has the extended bit, Unreadable (1), Event (1) and Arrived (8) follow. Format 1 has no extended attaches.
 const (
 	basicSize = 33
 	// MaxPackedSize is the most bytes that Pack writes for one attach.
-	MaxPackedSize = basicSize + 9
+	MaxPackedSize = basicSize + 10
 
 	extended = 0x80
 )
@@ -18,7 +18,9 @@ const (
 var errPacked = errors.New("not a batch of packed attaches")
 
 // IsBasic reports whether format 1 can hold all of the attach.
-func (a *Attach) IsBasic() bool { return a.Origin <= Dated && a.Unreadable == 0 && a.Arrived == 0 }
+func (a *Attach) IsBasic() bool {
+	return a.Number != 0 && a.Event == 0 && a.Origin <= Dated && a.Unreadable == 0 && a.Arrived == 0
+}
 
 // Pack encodes attaches for transport between swapd processes.
 func Pack(attaches []Attach) []byte {
@@ -30,7 +32,7 @@ func Pack(attaches []Attach) []byte {
 		if a.IsBasic() {
 			out = append(out, byte(a.Origin))
 		} else {
-			out = append(out, byte(a.Origin)|extended, byte(a.Unreadable))
+			out = append(out, byte(a.Origin)|extended, byte(a.Unreadable), byte(a.Event))
 			out = binary.LittleEndian.AppendUint64(out, uint64(a.Arrived))
 		}
 	}
@@ -54,7 +56,8 @@ func Unpack(attaches []Attach, packed []byte) ([]Attach, error) {
 				break
 			}
 			a.Unreadable = Identifiers(packed[basicSize])
-			a.Arrived = Millis(binary.LittleEndian.Uint64(packed[basicSize+1:]))
+			a.Event = SIMEvent(packed[basicSize+1])
+			a.Arrived = Millis(binary.LittleEndian.Uint64(packed[basicSize+2:]))
 		}
 		if !a.valid() {
 			break
@@ -70,7 +73,8 @@ func Unpack(attaches []Attach, packed []byte) ([]Attach, error) {
 
 func (a *Attach) valid() bool {
 	const maxTime = 1 << 47
-	identifiers := a.Number >= 1e4 && a.Number < 1e15 && a.Device < 1e14 && a.SIM < 2e15 && a.Unreadable <= IMEI|IMSI
+	namesLine := a.Number >= 1e4 && a.Number < 1e15 || a.Number == 0 && a.SIM != 0 && a.Event == 0
+	identifiers := namesLine && a.Event <= ListSIM && a.Device < 1e14 && a.SIM < 2e15 && a.Unreadable <= IMEI|IMSI
 	times := a.Time > 0 && a.Time < maxTime && a.Arrived >= 0 && a.Arrived < maxTime
-	return identifiers && times && a.Origin < originCount && (a.Shows() != 0 || a.Origin == Rejected)
+	return identifiers && times && a.Origin < originCount && (a.Shows() != 0 || a.Origin == Rejected || a.Event == TerminateLine)
 }

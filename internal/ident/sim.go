@@ -3,6 +3,7 @@ package ident
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strconv"
 )
 
@@ -16,7 +17,7 @@ func ParseSIM(text []byte) (SIM, error) {
 	if s, ok := plainSIM(text); ok {
 		return s, nil
 	}
-	if s, ok := plainSIM(cutPrefixFold(bytes.TrimSpace(text), "imsi-")); ok {
+	if s, ok := plainSIM(bytes.TrimLeft(cutPrefixFold(bytes.TrimSpace(text), "imsi"), "-: ")); ok {
 		return s, nil
 	}
 	return 0, errSIM
@@ -44,4 +45,23 @@ func (s SIM) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 func (s *SIM) UnmarshalText(text []byte) (err error) {
 	*s, err = ParseSIM(text)
 	return err
+}
+
+// SIMPrefix is the leading digits of the IMSIs of one network: its MCC and MNC, and perhaps more.
+type SIMPrefix string
+
+// UnmarshalText reads a prefix.
+func (p *SIMPrefix) UnmarshalText(text []byte) error {
+	if _, ok := decimal(text); !ok || len(text) < 3 || len(text) > 15 {
+		return errors.New("a prefix is the first 3 to 15 digits of an IMSI, such as 23499")
+	}
+	*p = SIMPrefix(text)
+	return nil
+}
+
+// In reports whether the SIM belongs to one of the networks.
+func (s SIM) In(networks []SIMPrefix) bool {
+	var buf [20]byte
+	digits := strconv.AppendUint(buf[:0], uint64(s), 10)[1:]
+	return slices.ContainsFunc(networks, func(p SIMPrefix) bool { return len(digits) >= len(p) && string(digits[:len(p)]) == string(p) })
 }

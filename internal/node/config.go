@@ -31,12 +31,8 @@ type Config struct {
 	MaxLag     time.Duration  `group:"Feed" default:"30s" help:"Answer 503 in place of a no when the feed is further behind. 0 turns that off."`
 	MaxSilence *time.Duration `group:"Feed" placeholder:"DURATION" help:"Answer 503 in place of a no when a source has sent no attach for this long. 0 turns that off. By default it is learned for each source that has been steadily busy for two days."`
 	KafkaGroup string         `group:"Feed" default:"swapd" help:"Consumer group that shows the positions; empty for none."`
-	KafkaTLS   bool           `group:"Feed" help:"Use TLS to the brokers."`
-	KafkaCA    string         `group:"Feed" placeholder:"FILE" help:"Authority that signed the brokers' certificates."`
-	KafkaCert  string         `group:"Feed" placeholder:"FILE" help:"Client certificate, for mutual TLS."`
-	KafkaKey   string         `group:"Feed" placeholder:"FILE" help:"Its private key."`
-	KafkaSASL  string         `group:"Feed" placeholder:"MECHANISM" help:"plain, scram-sha-256 or scram-sha-512. The password is SWAPD_KAFKA_PASSWORD."`
-	KafkaUser  string         `group:"Feed" placeholder:"NAME" help:"User name for SASL."`
+	Kafka      Kafka          `group:"Feed" embed:""`
+	IMSIWait   time.Duration  `group:"Feed" name:"imsi-wait" default:"24h" help:"How long an attach without a number waits for its line to be learned."`
 	Records    Records        `group:"Records" embed:""`
 
 	SIMOverlap    time.Duration  `group:"Detection" default:"168h" help:"How long a SIM stays live after it was seen. 0 makes every change of SIM a swap."`
@@ -76,6 +72,8 @@ type Config struct {
 	ChargingSink      string    `group:"Other APIs" placeholder:"URL" help:"Told of each sponsored session's start and end. Its bearer token, if any, is SWAPD_CHARGING_TOKEN."`
 
 	IsDemo bool `kong:"-"`
+	// stoppedSIMWait turns on the index of SIMs for a stopped folder, whose server's flags are not known.
+	stoppedSIMWait time.Duration
 }
 
 // Network is a range of addresses, or one address.
@@ -111,6 +109,8 @@ func (c *Config) Check() error {
 		return errors.New("--sim-overlap, --monitored-days (36500 at most) and --rate-limit cannot be negative")
 	case c.MaxSilence != nil && *c.MaxSilence != 0 && *c.MaxSilence < 100*time.Millisecond:
 		return errors.New("--max-silence must be 0, or at least 100ms")
+	case len(c.Records.IMSIPrefix) > 0 && c.IMSIWait < time.Second:
+		return errors.New("--imsi-wait must be at least 1s")
 	case c.MaxLateness != 0 && c.MaxLateness < time.Minute:
 		return errors.New("--max-lateness must be 0, or at least 1m")
 	case min(c.RetryInitial, c.RetryFor, c.SinkTimeout, c.KeepDead) < time.Millisecond:
@@ -135,8 +135,11 @@ func (c *Config) Check() error {
 			return err
 		}
 	}
-	_, err := c.topics()
-	return err
+	topics, err := c.topics()
+	if err != nil {
+		return err
+	}
+	return c.Kafka.AddSchemas(topics, nil)
 }
 
 func isWebURL(text string) bool {

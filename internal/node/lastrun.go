@@ -16,6 +16,8 @@ var lastRunKey = []byte("settings")
 type lastRun struct {
 	SIMOverlapMillis int64  `json:"simOverlapMillis"`
 	KeyFile          string `json:"keyFile,omitzero"`
+	// JoinsByIMSI lets an import into the stopped folder find lines by their SIMs, as the server does.
+	JoinsByIMSI bool `json:"joinsByImsi,omitzero"`
 	// FromKafka stays set once the folder has been fed from a broker, other than the demo's.
 	FromKafka bool `json:"fromKafka,omitzero"`
 }
@@ -25,7 +27,7 @@ var errNoBrokers = errors.New("this data folder was fed from Kafka: start with -
 // saveLastRun writes only what has changed, so that a node whose disk is full still starts and answers.
 func saveLastRun(db *store.DB, c *Config) error {
 	before, ok, err := lastRuns.Read(db, lastRunKey)
-	now := lastRun{SIMOverlapMillis: c.SIMOverlap.Milliseconds(), FromKafka: before.FromKafka || len(c.Brokers) > 0 && !c.IsDemo}
+	now := lastRun{SIMOverlapMillis: c.SIMOverlap.Milliseconds(), JoinsByIMSI: c.simWait() > 0, FromKafka: before.FromKafka || len(c.Brokers) > 0 && !c.IsDemo}
 	if c.KeyFile != "" {
 		now.KeyFile, _ = filepath.Abs(c.KeyFile)
 	}

@@ -28,7 +28,7 @@ func (p *parts) lineReader() *inspect.LineReader {
 func (p *parts) adminService() *admin.Service {
 	return &admin.Service{
 		Status: p.status, Lines: p.lineReader(), Log: p.Log, Feed: p.Feed, Intake: p.Intake, Outbox: p.Outbox,
-		Clients: p.Clients, Issuer: p.Issuer, Audit: p.Audit, Eraser: p.Eraser,
+		JoinsBySIM: p.config.simWait() > 0 || p.config.stoppedSIMWait > 0, Clients: p.Clients, Issuer: p.Issuer, Audit: p.Audit, Eraser: p.Eraser,
 		Subscribers: p.Subscribers, Consents: p.Consents, Sponsor: p.Sponsor,
 	}
 }

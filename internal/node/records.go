@@ -11,17 +11,19 @@ import (
 	"time"
 
 	"swapd/ingest"
+	"swapd/internal/ident"
 	"swapd/internal/parse/datetime"
 )
 
 // Records is the flags that say how records are written, for serve and import alike.
 type Records struct {
-	Format      string   `default:"attach" help:"attach, radius, amf or udm."`
-	Field       []string `sep:"none" placeholder:"NAME=PATH" help:"Where a record has its msisdn, imei, imsi, time or probe: a dotted path, or a column's title. TOPIC:NAME=PATH is for one topic."`
-	TBCD        bool     `help:"Identifiers are nibble-swapped hex. For one topic or field, write its format as radius+tbcd or radius+tbcd-imei."`
-	CountryCode string   `placeholder:"DIGITS" help:"Country code for national numbers."`
-	TimeZone    string   `placeholder:"ZONE" help:"Zone of times that have none, such as Europe/Madrid or +02:00."`
-	DateOrder   string   `placeholder:"dmy|mdy" help:"How to read a date such as 02/01/2026."`
+	Format      string            `default:"attach" help:"attach, radius, amf, udm, or sims for provisioning."`
+	Field       []string          `sep:"none" placeholder:"NAME=PATH" help:"Where a record has its msisdn, imei, imsi, time, probe, status or event: a dotted path, @key, or a column's title. TOPIC:NAME=PATH is for one topic."`
+	TBCD        bool              `help:"Identifiers are nibble-swapped hex. For one topic or field, write its format as radius+tbcd or radius+tbcd-imei."`
+	CountryCode string            `placeholder:"DIGITS" help:"Country code for national numbers."`
+	IMSIPrefix  []ident.SIMPrefix `name:"imsi-prefix" placeholder:"DIGITS" help:"The operator's own networks; repeats. An attach with such an IMSI needs no number."`
+	TimeZone    string            `placeholder:"ZONE" help:"Zone of times that have none, such as Europe/Madrid or +02:00."`
+	DateOrder   string            `placeholder:"dmy|mdy" help:"How to read a date such as 02/01/2026."`
 }
 
 var (
@@ -32,6 +34,7 @@ var (
 // Dialect returns how the records of a topic are read. With no topic it is for files and HTTP.
 func (r Records) Dialect(topic, format string) (d ingest.Dialect, err error) {
 	d.CountryCode = strings.TrimPrefix(r.CountryCode, "+")
+	d.Networks = r.IMSIPrefix
 	d.Times.Order = datetime.Order(r.DateOrder)
 	if !countryCode.MatchString(r.CountryCode) {
 		return d, errors.New("--country-code must be 1 to 3 digits, such as 44")
@@ -122,8 +125,17 @@ func (c *Config) detectionSettings() map[string]string {
 		"--tbcd": strconv.FormatBool(c.Records.TBCD), "--country-code": strings.TrimPrefix(c.Records.CountryCode, "+"),
 		"--time-zone": c.Records.TimeZone, "--date-order": c.Records.DateOrder,
 		"--sim-overlap": c.SIMOverlap.String(), "--monitored-days": strconv.Itoa(c.MonitoredDays),
+		"--imsi-prefix":  fmt.Sprint(slices.Sorted(slices.Values(c.Records.IMSIPrefix))),
 		"--max-lateness": c.MaxLateness.String(), "--strict": strconv.FormatBool(c.Strict),
 		"--number-prefix":  fmt.Sprint(slices.Sorted(slices.Values(c.NumberPrefix))),
 		"--exclude-prefix": fmt.Sprint(slices.Sorted(slices.Values(c.ExcludePrefix))),
 	}
+}
+
+// simWait returns 0 unless attaches without a number are to be joined to their lines.
+func (c *Config) simWait() time.Duration {
+	if len(c.Records.IMSIPrefix) == 0 {
+		return 0
+	}
+	return c.IMSIWait
 }

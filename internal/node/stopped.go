@@ -31,6 +31,9 @@ func WithStopped(ctx context.Context, dir, keyFile string, use func(admin.Client
 	if ok {
 		config.SIMOverlap = time.Duration(before.SIMOverlapMillis) * time.Millisecond
 	}
+	if before.JoinsByIMSI || !ok {
+		config.stoppedSIMWait = 24 * time.Hour
+	}
 	log := slog.New(slog.DiscardHandler)
 	p, err := wire(db, config, "swapd", log)
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -93,6 +92,9 @@ func (p *parts) wireLog() (err error) {
 	if p.topics, err = c.topics(); err != nil {
 		return err
 	}
+	if err := c.Kafka.AddSchemas(p.topics, p.Log.DB()); err != nil {
+		return err
+	}
 	if p.kafka, err = c.kafkaClient(p.topics); err != nil || c.Cluster == "" {
 		return err
 	}
@@ -109,32 +111,11 @@ func (p *parts) wireLog() (err error) {
 	return err
 }
 
-func (c *Config) kafkaClient(topics []ingest.Topic) (*broker.Client, error) {
-	password, err := Secret("SWAPD_KAFKA_PASSWORD")
-	if err != nil {
-		return nil, err
-	}
-	roots, err := loadCAs("--kafka-ca", c.KafkaCA, x509.NewCertPool())
-	if err != nil {
-		return nil, err
-	}
-	var names []string
-	for _, topic := range topics {
-		names = append(names, topic.Name)
-	}
-	if c.Cluster != "" {
-		names = append(names, cluster.CommandTopic(c.Cluster), cluster.AttachTopic(c.Cluster))
-	}
-	return broker.New(broker.Config{
-		Brokers: c.Brokers, TLS: c.KafkaTLS, Roots: roots, CertFile: c.KafkaCert, KeyFile: c.KafkaKey,
-		SASL: c.KafkaSASL, User: c.KafkaUser, Password: password,
-	}, names...)
-}
-
 func (p *parts) wireIngest() (err error) {
 	c, db := p.config, p.Log.DB()
 	p.Lines, err = detector.Open(db, detector.Config{
 		SIMOverlap: c.SIMOverlap, Monitored: time.Duration(c.MonitoredDays) * 24 * time.Hour, MaxLateness: c.MaxLateness, Strict: c.Strict,
+		SIMWait: cmp.Or(c.simWait(), c.stoppedSIMWait),
 	})
 	if err != nil {
 		return err
@@ -150,8 +131,8 @@ func (p *parts) wireIngest() (err error) {
 	if p.member != nil {
 		feed.Topics = append(feed.Topics, ingest.Topic{Name: cluster.AttachTopic(c.Cluster), Own: p.member.Unseal})
 		p.Intake.ThroughFeed = true
-		p.Intake.Publish = func(ctx context.Context, key, value []byte) error {
-			return p.member.PublishAttaches(ctx, key, value, p.Feed.AwaitOffset)
+		p.Intake.Publish = func(ctx context.Context, key, value []byte, extended bool) error {
+			return p.member.PublishAttaches(ctx, key, value, extended, p.Feed.AwaitOffset)
 		}
 	}
 	p.Feed, err = ingest.OpenFeed(feed)

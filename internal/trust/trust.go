@@ -14,6 +14,9 @@ import (
 	"swapd/internal/trust/sources"
 )
 
+// LongestWindow is the most that check can be asked about.
+const LongestWindow = 2400 * time.Hour
+
 // Feed is what the gate needs to know of the node's sources.
 type Feed interface {
 	// FreshFor returns nil if every swap that shows in one of the identifiers has been read, up to the allowed lag.
@@ -90,7 +93,7 @@ func (g *Gate) lapses(kind detector.Kind) (lapses []detector.Lapse) {
 		return nil
 	}
 	for _, lapse := range g.Feed.Lapses() {
-		if lapse.Affects&kind.Identifier() == 0 {
+		if lapse.Affects&kind.Identifier() == 0 || ident.Now().Sub(lapse.Ended) > LongestWindow {
 			continue
 		}
 		converted := detector.Lapse{Kind: kind, From: lapse.From, To: lapse.To}
@@ -115,7 +118,9 @@ func (e PurgedError) Error() string {
 }
 
 // SwappedSince reports whether a swap is known at or after a time.
-func (e *Evidence) SwappedSince(since ident.Millis) bool { return e.Swapped && e.At >= since }
+func (e *Evidence) SwappedSince(since ident.Millis) bool {
+	return e.Swapped && e.At >= since && !e.Terminated
+}
 
 // RuleOutSince returns nil if the line itself gives no reason to suspect a swap at or after a time. The caller has
 // looked at Stale.
@@ -136,6 +141,9 @@ func (e *Evidence) RuleOutSince(since ident.Millis) error {
 func (e *Evidence) RuleOutLater() error { return e.doubtSince(e.At + 1) }
 
 func (e *Evidence) doubtSince(since ident.Millis) error {
+	if e.Terminated {
+		return DoubtError("this phone number has ended or has been ported out")
+	}
 	if len(e.Doubts) == 0 {
 		return nil
 	}

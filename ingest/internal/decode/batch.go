@@ -47,6 +47,8 @@ type Batch struct {
 	Skipped int
 	// Retimed counts attaches whose time could not be right, and was replaced.
 	Retimed int
+	// Roamers counts those of the skipped that had no number, and the IMSI of another network.
+	Roamers int
 	// Unidentified counts attaches that had a placeholder or something unreadable for one identifier.
 	Unidentified int
 	// Probes counts the records of a live feed that name their probe.
@@ -59,7 +61,7 @@ func Causes() []Cause {
 	for _, name := range fieldNames[:probe] {
 		causes = append(causes, Cause(name))
 	}
-	return causes
+	return append(causes, Cause(fieldNames[event]))
 }
 
 // Accepted returns the number of attaches that are not hints.
@@ -71,6 +73,7 @@ func (b *Batch) Merge(later *Batch) {
 	b.Hints += later.Hints
 	b.Skipped += later.Skipped
 	b.Retimed += later.Retimed
+	b.Roamers += later.Roamers
 	b.Unidentified += later.Unidentified
 	b.Probes.Merge(later.Probes)
 }

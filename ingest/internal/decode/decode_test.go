@@ -133,3 +133,20 @@ func FuzzALearnedShapeChangesNoResult(f *testing.F) {
 		require.Equal(t, decodeAs(t, "attach", record), got)
 	})
 }
+
+func TestBrokenJSONLeavesAHintForEachLineThatItNames(t *testing.T) {
+	for record, want := range map[string]int{
+		`{"Calling-Station-Id":["447700900123"],"3GPP-IMEISV":["35`:                     1,
+		`{"Calling-Station-Id":{"type":"string","value":["447700900123"]}`:              1,
+		`[{"name":"Calling-Station-Id","type":"string","value":"447700900123"},{"na`:    1,
+		`{'msisdn':'+447700900123'}`:                                                    1,
+		`{"specversion":"1.0","data":"{\"msisdn\":\"+447700900123\",\"im`:               1,
+		`{"msisdn":"+447700900123","imei":"4901,{"msisdn":"+447700900124","imei":"35"}`: 2,
+		`{"msisdn":"+4477009001`:                                                        0,
+	} {
+		var b Batch
+		new(Decoder).Decode(&b, []byte(record), ArrivalAt(now))
+		require.Len(t, b.Problems, 1, record)
+		require.Equal(t, want, b.Hints, record)
+	}
+}

@@ -8,6 +8,7 @@ import (
 
 	"swapd/internal/ident"
 	"swapd/internal/parse/datetime"
+	"swapd/internal/parse/schema"
 )
 
 // field is one of the values of a record.
@@ -19,30 +20,38 @@ const (
 	imsi
 	timestamp
 	probe
+	// status is a RADIUS record's Acct-Status-Type, and event what a provisioning record does.
+	status
+	event
 	fieldCount
 )
 
-var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time", "probe"}
+var fieldNames = [fieldCount]string{"msisdn", "imei", "imsi", "time", "probe", "status", "event"}
 
 // Dialect says how a source writes its records. The zero value reads the attach format.
 type Dialect struct {
 	// CountryCode replaces the leading 0 of national numbers.
 	CountryCode string
 	Times       datetime.Parser
+	// Networks are the operator's own. With any, an attach needs no number.
+	Networks []ident.SIMPrefix
+	// Registry has the schemas of records in Confluent's framing, and Schema that of records with none. Both may be nil.
+	Registry *schema.Registry
+	Schema   *schema.File
 
 	format string
 	tbcd   [fieldCount]bool
 	paths  [fieldCount]string // Where a field is, if not where the format has it.
 }
 
-var formats = []string{"attach", "radius", "amf", "udm"}
+var formats = []string{"attach", "radius", "amf", "udm", "sims"}
 
 // WithFormat returns the dialect for a format such as "radius". A suffix "+tbcd" says that identifiers are
 // nibble-swapped hex, and "+tbcd-imei" that only that one is.
 func (d Dialect) WithFormat(spec string) (Dialect, error) {
 	parts := strings.Split(strings.ToLower(strings.ReplaceAll(spec, " ", "+")), "+") // A URL's query turns + into a space.
 	if !slices.Contains(formats, parts[0]) {
-		return d, errors.New("the format must be attach, radius, amf or udm")
+		return d, errors.New("the format must be attach, radius, amf, udm or sims")
 	}
 	d.format, d.tbcd = parts[0], [fieldCount]bool{}
 	for _, option := range parts[1:] {
@@ -65,7 +74,7 @@ func (d Dialect) WithField(mapping string) (Dialect, error) {
 	name, path, _ := strings.Cut(mapping, "=")
 	f := slices.Index(fieldNames[:], strings.ToLower(name))
 	if f < 0 || path == "" {
-		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi, time or probe", mapping)
+		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi, time, probe, status or event", mapping)
 	}
 	d.paths[f] = strings.TrimPrefix(path, "$.")
 	return d, nil
@@ -74,12 +83,19 @@ func (d Dialect) WithField(mapping string) (Dialect, error) {
 // Fingerprint returns text that differs between any two dialects that could read a record differently. It is
 // stored with Kafka positions.
 func (d Dialect) Fingerprint() string {
-	return fmt.Sprint(d.format, d.tbcd, d.paths, d.CountryCode, d.Times.Order, d.Times.Zone != nil, d.Times.Zone)
+	fingerprint := fmt.Sprint(d.format, d.tbcd, d.paths, d.CountryCode, d.Times.Order, d.Times.Zone != nil, d.Times.Zone, d.Networks)
+	if d.Registry != nil {
+		fingerprint += d.Registry.URL()
+	}
+	if d.Schema != nil {
+		fingerprint += d.Schema.Fingerprint
+	}
+	return fingerprint
 }
 
 // Mapped returns the identifiers whose place the operator has named, and which records are so expected to have.
 func (d Dialect) Mapped() (mapped ident.Identifiers) {
-	if d.paths[imei] != "" {
+	if d.paths[imei] != "" && !d.IsProvisioning() {
 		mapped |= ident.IMEI
 	}
 	if d.paths[imsi] != "" {
@@ -87,6 +103,9 @@ func (d Dialect) Mapped() (mapped ident.Identifiers) {
 	}
 	return mapped
 }
+
+// IsProvisioning reports whether the records say which SIMs are on a line, and are no attaches.
+func (d Dialect) IsProvisioning() bool { return d.format == "sims" }
 
 // isPlain reports whether a record's fields are simply its keys.
 func (d Dialect) isPlain() bool {
@@ -97,10 +116,17 @@ func (d Dialect) isPlain() bool {
 var synonyms = [fieldCount][]string{
 	msisdn: {
 		"msisdn", "phoneNumber", "gpsi", "callingStationId", "servedMsisdn", "mobileNumber", "telephoneNumber",
-		"subscriberNumber", "mdn", "e164",
+		"subscriberNumber", "mdn", "e164", "e164Msisdn", "servedGpsi",
 	},
-	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber"},
-	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber"},
+	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber", "mei", "newPei", "servedPei", "gtpv2Mei"},
+	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber", "servedSupi", "e212Imsi"},
 	timestamp: {"time", "timestamp", "eventTime", "eventTimestamp", "dateTime", "attachTime", "attachedAt", "seenAt", "ts"},
 	probe:     {"probe", "probeId", "probeName"},
+	status:    {"acctStatusType"},
+	event:     {"event", "simEvent", "action"},
+}
+
+// otherTimes are names that count for the time only in a record that has none of its synonyms.
+var otherTimes = []string{
+	"recordOpeningTime", "startTime", "sessionStartTime", "acctStartTime", "pdpStartTime", "frameTimeEpoch", "effectiveTime", "changedAt",
 }

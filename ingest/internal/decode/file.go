@@ -8,6 +8,7 @@ import (
 	"iter"
 	"slices"
 
+	"swapd/internal/ident"
 	"swapd/internal/parse/sheet"
 )
 
@@ -41,7 +42,31 @@ func OpenFile(in io.Reader, dialect Dialect, options FileOptions) (*File, error)
 	}
 	f.file = file
 	f.digits = digitChecker{numeric: file.IsWorkbook, countryCode: dialect.CountryCode}
+	if options.Warn != nil {
+		f.warnOfHeader()
+	}
 	return f, nil
+}
+
+func (f *File) warnOfHeader() {
+	file := f.file
+	if !f.options.Baseline && slices.ContainsFunc(file.Titles, func(title string) bool { return sheet.Fold(title) == "lastseen" }) {
+		f.options.Warn(`"last seen" is not when a pairing began, so each line will seem to have swapped then: use --baseline for such an export`)
+	}
+	for _, title := range file.Unused {
+		missing := describeKey(title).resembles
+		if (missing == imei && !file.Has[secondIMEI] || missing == imsi) && !file.Has[missing] {
+			f.options.Warn(fmt.Sprintf("the column %s is ignored: if it is the %s, map it with --field %[2]s=COLUMN", safeKey(title), fieldNames[missing]))
+		}
+	}
+}
+
+// Unmatched returns an error if a mapping has matched no record of a JSON file.
+func (f *File) Unmatched() error {
+	if !f.file.IsJSON {
+		return nil
+	}
+	return f.decoder.Unmatched()
 }
 
 // Rows yields the file's rows. It must be ranged over once, which releases the file.
@@ -65,17 +90,27 @@ func (f *File) Decode(b *Batch, row *sheet.Row, arrival Arrival) {
 const (
 	secondIMEI = int(fieldCount) + iota
 	separateDate
+	otherTime
+	reportType
+	reachability
+	registration
 )
 
 // columns returns what to look for in a header. It accepts more names than JSON keys do: a column titled "number"
 // is surely the phone number, while a key of that name could be anything.
 func (f *File) columns() []sheet.Column {
 	columns := []sheet.Column{
-		msisdn:       {Names: slices.Concat(synonyms[msisdn], sheet.PhoneColumn.Names)},
+		msisdn:       {Names: slices.Concat(synonyms[msisdn], sheet.PhoneColumn.Names), Optional: len(f.decoder.Dialect.Networks) > 0},
 		imei:         {Names: slices.DeleteFunc(slices.Clone(synonyms[imei]), func(name string) bool { return name == "imeisv" })},
 		imsi:         {Names: synonyms[imsi]},
-		timestamp:    {Names: slices.Concat(synonyms[timestamp], []string{"firstSeen", "lastSeen", "seen", "changedAt", "since"}), IsDate: true},
-		probe:        {Names: synonyms[probe]},
+		timestamp:    {Names: slices.Concat(synonyms[timestamp], []string{"firstSeen", "lastSeen", "seen", "since"}), IsDate: true},
+		probe:        {Names: synonyms[probe], Optional: true},
+		status:       {Names: slices.Concat(synonyms[status], []string{"statusType"}), Optional: true},
+		event:        {Names: synonyms[event], Optional: true},
+		otherTime:    {Names: otherTimes, IsDate: true, Optional: true},
+		reportType:   {Names: []string{"type", "eventType", "reportType"}, Optional: true},
+		reachability: {Names: []string{"reachability"}, Optional: true},
+		registration: {Names: []string{"rmState"}, Optional: true},
 		secondIMEI:   {Names: []string{"imeisv"}},
 		separateDate: {Names: []string{"date", "eventDate", "attachDate", "day"}, IsDate: true},
 	}
@@ -90,9 +125,9 @@ func (f *File) CheckColumns() error {
 	file := f.file
 	switch {
 	case file.IsJSON:
-	case !file.Has[imei] && !file.Has[secondIMEI] && !file.Has[imsi]:
+	case !file.Has[imei] && !file.Has[secondIMEI] && !file.Has[imsi] && (!f.decoder.Dialect.IsProvisioning() || !file.Has[event]):
 		return errors.New("the file has no imei column and no imsi column: --field imei=COLUMN maps another name")
-	case !file.Has[timestamp] && !file.Has[separateDate] && !f.options.Baseline:
+	case !file.Has[timestamp] && !file.Has[separateDate] && !file.Has[otherTime] && !f.options.Baseline:
 		return errors.New("the file has no time column: name it with --field time=COLUMN, " +
 			"or use --baseline if the file lists current phones without saying since when")
 	}
@@ -106,6 +141,16 @@ func (f *File) addRow(b *Batch, row *sheet.Row, arrival Arrival) {
 		}
 	}
 	raw := rawAttach{text: [fieldCount][]byte(row.Cells)}
+	switch format := f.decoder.Dialect.format; {
+	case format == "amf" && slices.ContainsFunc(row.Cells[reportType:], isGoneState):
+		raw.origin = ident.Ended
+	case format == "udm" && isOtherUDMEvent(row.Cells[reportType]):
+		b.Skipped++
+		return
+	}
+	if len(raw.text[timestamp]) == 0 {
+		raw.text[timestamp] = row.Cells[otherTime]
+	}
 	imeiColumn := int(imei)
 	if len(raw.text[imei]) == 0 {
 		raw.text[imei] = row.Cells[secondIMEI]

@@ -2,13 +2,11 @@ package decode
 
 import (
 	"bytes"
-	"encoding/base64"
 	"errors"
 	"strings"
 
 	"github.com/valyala/fastjson"
 
-	"swapd/internal/ident"
 	"swapd/internal/parse/sheet"
 )
 
@@ -18,53 +16,68 @@ var (
 	tooLarge = &Problem{Cause: CauseTooLarge, Reason: sheet.ErrTooLarge.Error()}
 	tooDeep  = &Problem{Cause: CauseTooLarge, Reason: "the record is nested deeper than the limit of 32"}
 	notJSON  = &Problem{Cause: CauseSyntax, Reason: "the record is not valid JSON"}
-	notText  = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhaps Avro or Protobuf: swapd reads JSON"}
 )
-
-// fieldByKey maps folded synonyms to their field.
-var fieldByKey = func() map[string]field {
-	byKey := map[string]field{}
-	for f, names := range synonyms {
-		for _, name := range names {
-			byKey[sheet.Fold(name)] = field(f)
-		}
-	}
-	return byKey
-}()
 
 // Decoder reads the JSON records of one source. It is not safe for concurrent use.
 type Decoder struct {
-	Dialect       Dialect
-	parser, inner fastjson.Parser
-	numbers       []byte // The text of the current record's numbers.
+	Dialect Dialect
 
 	shape  *shape
 	misses int
+	keys   map[string]keyInfo
+	// matched says which fields some record has had.
+	matched [fieldCount]bool
+
+	// The rest is about the current record.
+	parsers     []*fastjson.Parser // One for it, and one for each piece of JSON that it holds in a string.
+	parsersUsed int
+	arena       fastjson.Arena
+	key         []byte
+	transcoded  []byte
+	numbers     []byte // The text of its numbers.
+	// strays holds, by field, an unknown key that looks like that field.
+	strays [fieldCount][]byte
 }
 
-// Decode adds what a record holds, which may be several attaches or none, to the batch.
+// Decode adds what a JSON record holds, which may be several attaches or none, to the batch.
 func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
 	if raw := (rawAttach{}); d.shape.match(&raw, record) {
 		b.add(&d.Dialect, &raw, arrival)
 		return
 	}
-	value, problem := parse(&d.parser, record)
-	if problem == nil && d.Dialect.isPlain() {
+	d.parsersUsed = 0
+	d.arena.Reset()
+	value, problem := parse(d.nextParser(), record)
+	if problem != nil {
+		d.rejectUnparsed(b, record, problem, arrival)
+		return
+	}
+	if d.Dialect.isPlain() {
 		if d.misses%relearnAfter == 0 {
 			d.shape = learnShape(record)
 		}
 		d.misses++
 	}
-	switch {
-	case problem != nil:
-		d.rejectUnparsed(b, record, problem, arrival)
-	case value.Type() == fastjson.TypeArray:
-		for _, item := range value.GetArray() {
-			d.unwrap(b, item, arrival)
-		}
-	default:
-		d.unwrap(b, value, arrival)
+	d.unwrap(b, value, envelope{}, arrival)
+}
+
+// nextParser returns a parser whose values stay valid until the next record.
+func (d *Decoder) nextParser() *fastjson.Parser {
+	const kept = 8
+	if d.parsersUsed == kept {
+		return new(fastjson.Parser)
 	}
+	if d.parsersUsed == len(d.parsers) {
+		d.parsers = append(d.parsers, new(fastjson.Parser))
+	}
+	d.parsersUsed++
+	return d.parsers[d.parsersUsed-1]
+}
+
+// parseInner parses JSON that the record holds in a string. It returns nil if that is not valid.
+func (d *Decoder) parseInner(text []byte) *fastjson.Value {
+	value, _ := parse(d.nextParser(), text)
+	return value
 }
 
 func parse(parser *fastjson.Parser, record []byte) (*fastjson.Value, *Problem) {
@@ -95,117 +108,6 @@ func deeperThan(value *fastjson.Value, depth int) (deeper bool) {
 		return false
 	}
 	return deeper || depth <= 0
-}
-
-// unwrap takes a record out of its CloudEvent, if it is in one.
-func (d *Decoder) unwrap(b *Batch, value *fastjson.Value, arrival Arrival) {
-	if value.Get("specversion") == nil || strings.HasPrefix(d.Dialect.paths[msisdn], "data.") {
-		d.byFormat(b, value, nil, arrival)
-		return
-	}
-	data, text := value.Get("data"), value.GetStringBytes("data")
-	if encoded := value.GetStringBytes("data_base64"); encoded != nil {
-		text, _ = base64.StdEncoding.AppendDecode(nil, encoded)
-	}
-	if text != nil {
-		var problem *Problem
-		data, problem = parse(&d.inner, text)
-		if problem != nil {
-			d.rejectUnparsed(b, text, problem, arrival)
-			return
-		}
-	}
-	items := data.GetArray()
-	if items == nil {
-		items = []*fastjson.Value{data}
-	}
-	for _, item := range items {
-		d.byFormat(b, item, value.Get("time"), arrival)
-	}
-}
-
-// attach decodes one JSON object. A field that the object lacks is taken from preset.
-func (d *Decoder) attach(b *Batch, object *fastjson.Value, preset [fieldCount]*fastjson.Value, origin ident.Origin, arrival Arrival) {
-	var found [fieldCount]*fastjson.Value
-	object.GetObject().Visit(func(key []byte, value *fastjson.Value) {
-		f, ok := fieldByKey[string(key)]
-		if !ok {
-			f, ok = fieldByKey[sheet.Fold(string(key))]
-		}
-		if ok && isEmpty(found[f]) {
-			found[f] = value
-		}
-	})
-
-	raw := rawAttach{origin: origin}
-	d.numbers = d.numbers[:0]
-	for f, value := range found {
-		if path := d.Dialect.paths[f]; path != "" {
-			value = lookUpPath(object, path)
-		}
-		if isEmpty(value) {
-			value = preset[f]
-		}
-		switch value = scalar(value); {
-		case isEmpty(value):
-		case value.Type() == fastjson.TypeString:
-			raw.text[f] = value.GetStringBytes()
-		case value.Type() == fastjson.TypeNumber:
-			from := len(d.numbers)
-			d.numbers = value.MarshalTo(d.numbers)
-			raw.text[f], raw.numeric[f] = d.numbers[from:], true
-		default:
-			raw.setFault(field(f), errors.New(fieldNames[f]+" must be a string or a number"))
-		}
-		if raw.numeric[f] && raw.text[f][0] == '-' {
-			raw.setFault(field(f), errors.New(fieldNames[f]+" is negative"))
-		}
-	}
-	b.add(&d.Dialect, &raw, arrival)
-}
-
-func isEmpty(value *fastjson.Value) bool {
-	return value == nil || value.Type() == fastjson.TypeNull || value.Type() == fastjson.TypeString && len(value.GetStringBytes()) == 0
-}
-
-// scalar unpacks FreeRADIUS's {"type":…,"value":…}, and its lists of one.
-func scalar(value *fastjson.Value) *fastjson.Value {
-	if inner := value.Get("value"); inner != nil {
-		value = inner
-	}
-	if items := value.GetArray(); len(items) == 1 {
-		return items[0]
-	}
-	return value
-}
-
-// memberFold returns an object's member, whatever the letter case of its key.
-func memberFold(object *fastjson.Value, name string) *fastjson.Value {
-	found := object.Get(name)
-	if found == nil {
-		object.GetObject().Visit(func(key []byte, value *fastjson.Value) {
-			if found == nil && bytes.EqualFold(key, []byte(name)) {
-				found = value
-			}
-		})
-	}
-	return found
-}
-
-// lookUpPath walks a dotted path of keys and array indexes. A key may hold dots itself.
-func lookUpPath(value *fastjson.Value, path string) *fastjson.Value {
-	if whole := memberFold(value, path); whole != nil || value == nil {
-		return whole
-	}
-	for i := range len(path) {
-		if path[i] != '.' {
-			continue
-		}
-		if inner := memberFold(value, path[:i]); inner != nil {
-			return lookUpPath(inner, path[i+1:])
-		}
-	}
-	return nil
 }
 
 // DecodeRow is Decode for a record of a file or a request body, which may have failed to be read.

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +28,8 @@ type rawAttach struct {
 	numeric [fieldCount]bool
 	// origin is Probed for an attach, and otherwise says why the record is skipped.
 	origin ident.Origin
+	// stray is set if a field is missing, and an unknown key looks like it.
+	stray *Problem
 	// faults holds what has already been found wrong with a field. Its text is then ignored.
 	faults *[fieldCount]error
 }
@@ -45,14 +46,27 @@ var errLostZero = errors.New("was stored as a number and has lost a leading zero
 
 // add normalises a record into the batch.
 func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
+	switch {
+	case d.format == "radius":
+		raw.origin = accountingOrigin(raw.text[status])
+	case d.IsProvisioning():
+		raw.text[imei], raw.stray = nil, nil
+	}
 	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
 	var problem *Problem
+	plain = plain && !looksSwapped(a.Number) && len(raw.text[msisdn]) != sheet.NationalLength(d.CountryCode) && !d.IsProvisioning()
 	if !plain || raw.faults != nil || raw.numeric != [fieldCount]bool{} || d.tbcd != [fieldCount]bool{} {
 		a, problem = d.parseFields(raw)
 	}
 	a.Arrived = arrival.Published
+	if d.isRoamer(&a, raw) {
+		b.Skipped++
+		b.Roamers++
+		return
+	}
 	if problem == nil || problem.Partial {
-		problem = cmp.Or(checkComplete(&a, &arrival, problem), problem)
+		problem = cmp.Or(problem, raw.stray)
+		problem = cmp.Or(d.checkComplete(&a, &arrival, problem), problem)
 	}
 
 	rejected := problem != nil && !problem.Partial
@@ -63,12 +77,12 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	case raw.origin != ident.Probed:
 		b.Skipped++
 		if a.Shows() != 0 {
-			b.addHint(a, raw.origin, &arrival)
+			b.addHint(d, a, raw.origin, &arrival)
 		}
 		return
 	case rejected:
 		b.Problems = append(b.Problems, problem)
-		b.addHint(a, ident.Rejected, &arrival)
+		b.addHint(d, a, ident.Rejected, &arrival)
 		return
 	case problem != nil:
 		b.Problems = append(b.Problems, problem)
@@ -85,25 +99,46 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	b.Attaches = append(b.Attaches, a)
 }
 
-// checkComplete returns the reason for rejecting an attach whose fields have been read, or nil. partial is the
-// problem with one of its identifiers, if any.
-func checkComplete(a *ident.Attach, arrival *Arrival, partial *Problem) *Problem {
+// canJoin reports whether an attach's line can be found by its SIM.
+func (d *Dialect) canJoin(a *ident.Attach) bool {
+	return a.SIM != 0 && a.Event == 0 && a.SIM.In(d.Networks)
+}
+
+// isRoamer reports whether a record has no number, and a SIM of another network.
+func (d *Dialect) isRoamer(a *ident.Attach, raw *rawAttach) bool {
+	return a.Number == 0 && len(d.Networks) > 0 && a.SIM != 0 && a.Event == 0 && !d.canJoin(a) && len(bytes.TrimSpace(raw.text[msisdn])) == 0
+}
+
+// checkComplete returns the reason for rejecting a record whose fields have been read, or nil. partial is what is
+// wrong with one of its fields, if anything.
+func (d *Dialect) checkComplete(a *ident.Attach, arrival *Arrival, partial *Problem) *Problem {
+	needsNumber := a.Number == 0 && !d.canJoin(a)
 	switch {
-	case a.Number == 0:
-		return badField(msisdn, "msisdn is missing")
-	case a.Shows() == 0 && partial != nil:
+	case a.Event != 0:
+		if problem := checkProvision(a, partial); problem != nil {
+			return problem
+		}
+	case partial != nil && (needsNumber && partial.Cause == Cause(fieldNames[msisdn]) || !needsNumber && a.Shows() == 0):
 		return &Problem{Cause: partial.Cause, Reason: partial.Reason}
+	case needsNumber && a.SIM != 0:
+		return badField(msisdn, "msisdn is missing: set --imsi-prefix to find the line by its IMSI")
+	case needsNumber:
+		return badField(msisdn, "msisdn is missing")
 	case a.Shows() == 0:
 		return &Problem{Cause: CauseNoIdentifier, Reason: "the record has neither an imei nor an imsi, or only placeholders"}
-	case arrival.Fallback == 0 && !arrival.isPlausible(a.Time):
-		return badField(timestamp, explainBadTime(a.Time))
 	}
-	return nil
+	switch {
+	case arrival.Fallback != 0 || arrival.isPlausible(a.Time):
+		return nil
+	case partial != nil && partial.Cause == Cause(fieldNames[timestamp]):
+		return &Problem{Cause: partial.Cause, Reason: partial.Reason}
+	}
+	return badField(timestamp, explainBadTime(a.Time))
 }
 
 // addHint keeps what could be read of a record that is no attach, if it names a line and comes from a live feed.
-func (b *Batch) addHint(a ident.Attach, origin ident.Origin, arrival *Arrival) {
-	if a.Number == 0 || arrival.Published == 0 {
+func (b *Batch) addHint(d *Dialect, a ident.Attach, origin ident.Origin, arrival *Arrival) {
+	if a.Number == 0 && !d.canJoin(&a) || arrival.Published == 0 {
 		return
 	}
 	a.Origin = origin
@@ -120,7 +155,16 @@ func (b *Batch) addHint(a ident.Attach, origin ident.Origin, arrival *Arrival) {
 // parseFields reads every field that it can, and returns the worst problem. An identifier that cannot be read is
 // only a partial one, unless an export has damaged it.
 func (d *Dialect) parseFields(raw *rawAttach) (a ident.Attach, worst *Problem) {
+	if d.IsProvisioning() {
+		var err error
+		if a.Event, err = parseEvent(raw.text[event]); err != nil {
+			worst = badField(event, err.Error())
+		}
+	}
 	for f := range probe {
+		if f == imei && d.IsProvisioning() {
+			continue
+		}
 		var err error
 		if raw.faults != nil {
 			err = raw.faults[f]
@@ -166,12 +210,17 @@ func (d *Dialect) parse(a *ident.Attach, f field, raw *rawAttach) (err error) {
 	case len(text) > maxValue:
 		return errors.New(fieldNames[f] + " is longer than 128 bytes")
 	case f == timestamp:
-		a.Time, err = d.parseTime(text)
+		a.Time, err = d.parseTime(sheet.Narrow(text))
 		return err
 	case d.tbcd[f]:
 		text, err = fromTBCD(text)
+		if f == msisdn {
+			text = cutNumberType(text)
+		}
+	case len(text) > 2 && text[len(text)-2]|0x20 == 'f' && swappedFiller.Match(text):
+		err = errSwapped
 	default:
-		text, err = sheet.WholeNumber(text)
+		text, err = sheet.WholeNumber(fromOctets(text))
 	}
 	if err != nil {
 		return fmt.Errorf("%s %w", fieldNames[f], err)
@@ -181,7 +230,10 @@ func (d *Dialect) parse(a *ident.Attach, f field, raw *rawAttach) (err error) {
 	}
 	switch f {
 	case msisdn:
-		a.Number, err = ident.ParseNumber(text, d.CountryCode)
+		a.Number, err = sheet.ParseNumber(text, d.CountryCode)
+		if looksSwapped(a.Number) && text[0] != '+' {
+			a.Number, err = 0, fmt.Errorf("msisdn %w", errSwapped)
+		}
 	case imei:
 		a.Device, err = ident.ParseDevice(text)
 	default:
@@ -212,19 +264,4 @@ func (d *Dialect) parseTime(text []byte) (ident.Millis, error) {
 		}
 	}
 	return ident.At(t), nil
-}
-
-var errTBCD = errors.New("is not TBCD: pairs of hex digits, with F as filler")
-
-// fromTBCD reads the digits of 3GPP TS 29.002: two to an octet, low nibble first, padded with F.
-func fromTBCD(text []byte) ([]byte, error) {
-	text = bytes.TrimPrefix(bytes.ToLower(text), []byte("0x"))
-	text = slices.DeleteFunc(text, func(c byte) bool { return c == ' ' || c == ':' })
-	if len(text)%2 != 0 {
-		return nil, errTBCD
-	}
-	for i := 0; i < len(text); i += 2 {
-		text[i], text[i+1] = text[i+1], text[i]
-	}
-	return bytes.TrimRight(text, "f"), nil
 }

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -9,30 +10,46 @@ import (
 	"swapd/internal/parse/sheet"
 )
 
-// looseMember matches a JSON member with a simple value that is known to be whole, since something follows it.
-var looseMember = regexp.MustCompile(`"([^"\\]{1,64})"\s*:\s*(?:"([^"\\]{1,128})"|(\d{1,20})[\s,}])`)
+// looseMember matches a key and its value in text that may be broken: in either kind of quotes, and perhaps inside
+// a list or FreeRADIUS's type and value. The value is known to be whole, since something follows it.
+var looseMember = regexp.MustCompile(
+	`["']([\w:.-]{1,64})["']\s*(?::|,\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:)\s*` +
+		`(?:\{\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:\s*)?\[?\s*(?:["']([^"'{}]{1,128})["']|(\d{1,20})[\s,}\]])`)
 
-// maxSalvaged is how much of a broken record is searched for its line.
-const maxSalvaged = 16 << 10
-
-// rejectUnparsed rejects a record that is not valid JSON. If its text still names a line, as that of a record that
-// was cut short does, the line gets a hint.
+// rejectUnparsed rejects a record that is not valid JSON. If its text still names lines, as that of a record that
+// was cut short does, each of them gets a hint.
 func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arrival Arrival) {
 	b.Problems = append(b.Problems, problem)
 	if arrival.Published == 0 {
 		return
 	}
-	var raw rawAttach
-	for _, m := range looseMember.FindAllSubmatch(record[:min(len(record), maxSalvaged)], -1) {
-		if f, ok := d.Dialect.fieldOfKey(string(m[1])); ok && raw.text[f] == nil {
-			raw.text[f] = slices.Concat(m[2], m[3])
+	var found [fieldCount][][]byte
+	text := bytes.ReplaceAll(record[:min(len(record), sheet.MaxRow)], []byte(`\"`), []byte(`"`))
+	text = bytes.ReplaceAll(text, []byte(`"name":`), nil) // In a list of attributes, that holds the key.
+	for _, m := range looseMember.FindAllSubmatch(text, -1) {
+		if f, ok := d.Dialect.fieldOfKey(string(m[1])); ok {
+			found[f] = append(found[f], slices.Concat(m[2], m[3]))
 		}
 	}
-	a, _ := d.Dialect.parseFields(&raw)
-	a.Arrived = arrival.Published
-	// What is missing may have been in the part that is broken.
-	a.Unreadable = (ident.IMEI | ident.IMSI) &^ a.Shows()
-	b.addHint(a, ident.Rejected, &arrival)
+	hint := func(raw rawAttach) {
+		a, _ := d.Dialect.parseFields(&raw)
+		a.Arrived = arrival.Published
+		// What is missing may have been in the part that is broken.
+		a.Unreadable = (ident.IMEI | ident.IMSI) &^ a.Shows()
+		b.addHint(&d.Dialect, a, ident.Rejected, &arrival)
+	}
+	if max(len(found[msisdn]), len(found[imei]), len(found[imsi])) <= 1 {
+		var raw rawAttach
+		for f := range timestamp {
+			raw.text[f] = slices.Concat(found[f]...)
+		}
+		hint(raw)
+		return
+	}
+	// It holds several records, and which identifiers belong together is unknown.
+	for _, number := range found[msisdn] {
+		hint(rawAttach{text: [fieldCount][]byte{msisdn: number}})
+	}
 }
 
 // fieldOfKey returns the field that a key stands for, wherever in a record it is.
@@ -42,6 +59,6 @@ func (d *Dialect) fieldOfKey(key string) (field, bool) {
 			return field(f), true
 		}
 	}
-	f, ok := fieldByKey[sheet.Fold(key)]
+	f, ok := fieldByKey[foldKey(key)]
 	return f, ok && d.paths[f] == ""
 }

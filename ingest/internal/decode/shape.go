@@ -12,6 +12,8 @@ import (
 type shape struct {
 	members []shapeMember
 	end     []byte
+	// rivalled marks the fields that another key resembles. A record in which one is empty needs the parser.
+	rivalled [fieldCount]bool
 }
 
 type shapeMember struct {
@@ -32,18 +34,23 @@ var (
 // learnShape takes a record that is known to be valid JSON, and returns nil if it is not flat.
 func learnShape(record []byte) *shape {
 	s, rest := &shape{}, bytes.Clone(record)
-	var seen [fieldCount + 1]bool
+	var seen, resembled [fieldCount + 1]bool
 	for m := flatMember.FindSubmatchIndex(rest); m != nil; m = flatMember.FindSubmatchIndex(rest) {
 		key := string(rest[m[2]:m[3]])
-		f, known := fieldByKey[sheet.Fold(key)]
-		if !known {
-			f = fieldCount
-		}
-		if known && seen[f] || key == "specversion" {
+		info := describeKey(key)
+		f := info.field
+		if f < fieldCount && seen[f] || info.fallback || key == "specversion" || key == "payload" || key == "op" {
 			return nil
 		}
+		resembled[info.resembles] = true
 		s.members = append(s.members, shapeMember{rest[:max(m[4], m[6])], m[4] >= 0, f})
 		seen[f], rest = true, rest[m[1]:]
+	}
+	for f := range fieldCount {
+		if resembled[f] && !seen[f] {
+			return nil // Each such record must be looked at, to tell whether a field is being dropped.
+		}
+		s.rivalled[f] = resembled[f]
 	}
 	s.end = rest
 	if !flatEnd.Match(rest) {
@@ -73,6 +80,9 @@ func (s *shape) match(raw *rawAttach, record []byte) bool {
 			return false
 		}
 		if m.field < fieldCount {
+			if end == 0 && s.rivalled[m.field] {
+				return false
+			}
 			raw.text[m.field] = record[:end]
 			raw.numeric[m.field] = !m.quoted
 		}

@@ -60,7 +60,7 @@ func (n *Node) publish(commands []cmdlog.Command) (results []error, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := n.produce(ctx, CommandTopic(n.config.Name), nil, n.seal(payload)); err != nil {
+	if _, err := n.produce(ctx, CommandTopic(n.config.Name), nil, n.seal(recordVersion, payload)); err != nil {
 		return nil, err
 	}
 	err = n.applied.Until(ctx, func() bool {
@@ -92,15 +92,18 @@ func (n *Node) produce(ctx context.Context, topic string, key, value []byte) (in
 }
 
 // PublishAttaches sends one record of attaches to every node, and returns once await says that this one has stored
-// it. The note goes in the record's key, which builds for format 1 ignore.
-func (n *Node) PublishAttaches(ctx context.Context, note, attaches []byte, await func(context.Context, string, int64) error) error {
-	topic := AttachTopic(n.config.Name)
+// it. The note goes in the record's key, which builds for format 1 ignore. If it is extended, they stop at it.
+func (n *Node) PublishAttaches(ctx context.Context, note, attaches []byte, extended bool, await func(context.Context, string, int64) error) error {
+	topic, version := AttachTopic(n.config.Name), byte(recordVersion)
+	if extended {
+		version = extendedVersion
+	}
 	writing, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	if err := n.awaitJoined(writing); err != nil {
 		return unavailable(err)
 	}
-	offset, err := n.produce(writing, topic, n.seal(note), n.seal(attaches))
+	offset, err := n.produce(writing, topic, n.seal(version, note), n.seal(version, attaches))
 	if err != nil {
 		return unavailable(err)
 	}

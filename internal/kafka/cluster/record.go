@@ -10,7 +10,9 @@ import (
 // cluster key: an envelope of commands, or packed attaches.
 const (
 	recordVersion = 1
-	headerSize    = 17
+	// extendedVersion has the same layout. It marks attaches that a build for format 1 must stop at, not leave out.
+	extendedVersion = 2
+	headerSize      = 17
 	// maxPayload keeps a record within the megabyte that brokers take by default.
 	maxPayload = 700 << 10
 )
@@ -30,8 +32,8 @@ var (
 	errNotOurs        = errors.New("the topic holds a record that swapd did not write")
 )
 
-func (n *Node) seal(payload []byte) []byte {
-	header := slices.Concat([]byte{recordVersion}, n.identity.Key[:], n.identity.Lineage[:])
+func (n *Node) seal(version byte, payload []byte) []byte {
+	header := slices.Concat([]byte{version}, n.identity.Key[:], n.identity.Lineage[:])
 	return append(header, n.config.Key.Derive("topics").Seal(payload, header)...)
 }
 
@@ -41,9 +43,9 @@ func (n *Node) Unseal(record []byte) ([]byte, error) {
 		return nil, errNotOurs
 	}
 	switch theirs := (identity{[8]byte(record[1:]), [8]byte(record[9:])}); {
-	case record[0] > recordVersion && theirs == n.identity:
+	case record[0] > extendedVersion && theirs == n.identity:
 		return nil, errNewerRecord
-	case record[0] != recordVersion:
+	case record[0] != recordVersion && record[0] != extendedVersion:
 		return nil, errNotOurs
 	case theirs.Key != n.identity.Key:
 		return nil, errOtherKey

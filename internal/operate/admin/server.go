@@ -99,6 +99,8 @@ func (s *Service) putAttaches(w http.ResponseWriter, r *http.Request) {
 	attaches, err := ident.Unpack(nil, packed)
 	if err = errors.Join(readErr, err); err != nil {
 		fail(w, fmt.Errorf("%w: %w", errRequest, err))
+	} else if !s.JoinsBySIM && slices.ContainsFunc(attaches, func(a ident.Attach) bool { return a.Number == 0 }) {
+		fail(w, fmt.Errorf("%w: records without a number need a server that runs with --imsi-prefix", errRequest))
 	} else if err := s.Intake.Load(r.Context(), attaches); err != nil {
 		fail(w, err)
 	}

@@ -22,6 +22,9 @@ type Service struct {
 	Status *inspect.StatusReader
 	Lines  *inspect.LineReader
 
+	// JoinsBySIM says that attaches without a number can be applied.
+	JoinsBySIM bool
+
 	Log     *cmdlog.Log
 	Feed    *ingest.Feed
 	Intake  *ingest.Intake

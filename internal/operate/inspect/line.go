@@ -27,13 +27,15 @@ type Line struct {
 
 // Step is a sighting, and why it was or was not a swap.
 type Step struct {
-	Time         ident.Millis `json:"time"`
-	IMEI         ident.Device `json:"imei,omitzero"`
-	IMSI         ident.SIM    `json:"imsi,omitzero"`
-	DeviceSwap   bool         `json:"deviceSwap"`
-	SIMSwap      bool         `json:"simSwap"`
-	DeviceReason string       `json:"deviceReason"`
-	SIMReason    string       `json:"simReason"`
+	Time ident.Millis `json:"time"`
+	IMEI ident.Device `json:"imei,omitzero"`
+	IMSI ident.SIM    `json:"imsi,omitzero"`
+	// Event is set for a provisioning record.
+	Event        string `json:"event,omitzero"`
+	DeviceSwap   bool   `json:"deviceSwap"`
+	SIMSwap      bool   `json:"simSwap"`
+	DeviceReason string `json:"deviceReason"`
+	SIMReason    string `json:"simReason"`
 }
 
 // Doubt is a possible swap that keeps the line from being answered for.
@@ -82,7 +84,7 @@ func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error
 	for _, step := range steps {
 		device, sim := step.Reasons[detector.Device], step.Reasons[detector.SIM]
 		line.History = append(line.History, Step{
-			Time: step.At, IMEI: step.Device, IMSI: step.SIM,
+			Time: step.At, IMEI: step.Device, IMSI: step.SIM, Event: step.Event.String(),
 			DeviceSwap: device.Swap(), DeviceReason: device.String(),
 			SIMSwap: sim.Swap(), SIMReason: sim.String(),
 		})

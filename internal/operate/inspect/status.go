@@ -13,6 +13,7 @@ import (
 	"swapd/ingest"
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
+	"swapd/internal/trust"
 	"swapd/internal/worker"
 	"swapd/internal/worker/shard"
 	"swapd/subscriptions"
@@ -33,7 +34,10 @@ type Status struct {
 	// Caveats lists the ways in which a "no" may be wrong now, and that --strict would close.
 	Caveats []string `json:"caveats"`
 
-	Lines         int   `json:"lines"`
+	Lines int `json:"lines"`
+	// WaitingSIMs have attaches whose line is not known yet. GivenUp counts the attaches that waited too long.
+	WaitingSIMs   int64 `json:"waitingSims"`
+	GivenUp       int64 `json:"attachesGivenUp"`
 	LinesInDoubt  int   `json:"linesInDoubt"`
 	Subscriptions int64 `json:"subscriptions"`
 	Pending       int64 `json:"pendingEvents"`
@@ -44,6 +48,8 @@ type Status struct {
 	Accepted    uint64 `json:"accepted"`
 	Rejected    uint64 `json:"rejected"`
 	Partial     uint64 `json:"partial"`
+	Skipped     uint64 `json:"skipped"`
+	Roamers     uint64 `json:"roamers"`
 	DeviceSwaps uint64 `json:"deviceSwaps"`
 	SIMSwaps    uint64 `json:"simSwaps"`
 	Delivered   uint64 `json:"delivered"`
@@ -72,6 +78,7 @@ func (r *StatusReader) Read() (Status, error) {
 	feed, feedErr := r.Feed.Status()
 	outbox, outboxErr := r.Outbox.Stats()
 	subscribed, countErr := r.Subscriptions.Count()
+	waiting, givenUp, waitingErr := r.Lines.Waiting()
 	lines := r.Lines.Stats()
 	counts := r.Tally.Counts()
 	status := Status{
@@ -83,6 +90,10 @@ func (r *StatusReader) Read() (Status, error) {
 		FailingJobs:   r.Jobs.Failures(),
 		Caveats:       r.caveats(lines, counts),
 		LinesInDoubt:  lines.Doubted,
+		WaitingSIMs:   waiting,
+		GivenUp:       givenUp,
+		Skipped:       counts.Skipped,
+		Roamers:       counts.Roamers,
 		Partial:       counts.Partial,
 		Lines:         lines.Lines,
 		Subscriptions: subscribed,
@@ -103,23 +114,20 @@ func (r *StatusReader) Read() (Status, error) {
 		status.Ready = false
 		status.Reason = stale.Error()
 	}
-	return status, errors.Join(feedErr, outboxErr, countErr)
+	return status, errors.Join(feedErr, outboxErr, countErr, waitingErr)
 }
-
-// longestWindow is the most that check can be asked about.
-const longestWindow = 2400 * time.Hour
 
 func (r *StatusReader) caveats(lines detector.Stats, counts ingest.Counts) (caveats []string) {
 	if r.Strict {
 		return nil
 	}
-	if start := lines.UnknownStart; start > ident.Now().Add(-longestWindow) && start > r.Lines.Horizon() {
+	if start := lines.UnknownStart; start > ident.Now().Add(-trust.LongestWindow) && start > r.Lines.Horizon() {
 		caveats = append(caveats, fmt.Sprintf("some lines are known only from a baseline, as late as %v, and check says no for the time before that", start))
 	}
 	if counts.Unidentified > 0 {
 		caveats = append(caveats, fmt.Sprintf("%d records had a placeholder or unreadable identifier, which counts as no change if the other has not changed", counts.Unidentified))
 	}
-	if restore, restored, _ := store.Restored.Read(r.DB); restored && restore.Time > ident.Now().Add(-longestWindow) {
+	if restore, restored, _ := store.Restored.Read(r.DB); restored && restore.Time > ident.Now().Add(-trust.LongestWindow) {
 		caveats = append(caveats, fmt.Sprintf("the data was restored on %v, and the attaches that came by HTTP after the backup are lost", restore.Time))
 	}
 	return caveats

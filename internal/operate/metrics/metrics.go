@@ -122,6 +122,9 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	counter("attaches_total", "Attaches stored.", float64(counts.Accepted))
 	counter("attaches_skipped_total", "Records that were well-formed and held no attach.", float64(counts.Skipped))
 	counter("attaches_partial_total", "Attaches stored without an identifier that could not be read.", float64(counts.Partial))
+	counter("attaches_roaming_total", "Skipped records that had no number, and the IMSI of another network.", float64(counts.Roamers))
+	gauge("waiting_sims", "SIMs whose attaches wait for their line to be learned.", float64(s.WaitingSIMs))
+	counter("attaches_given_up_total", "Attaches that waited too long for that.", float64(s.GivenUp))
 	counter("attaches_retimed_total", "Attaches whose time could not be right, and was replaced.", float64(counts.Retimed))
 	for cause, n := range counts.Rejected {
 		counter("rejects_total", "Records rejected.", float64(n), "cause", string(cause))

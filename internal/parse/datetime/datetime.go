@@ -35,7 +35,9 @@ var (
 )
 
 var (
-	unixPattern    = regexp.MustCompile(`^(\d{1,19})(?:\.(\d+))?$`)
+	unixPattern = regexp.MustCompile(`^(\d{1,19})(?:\.(\d+))?$`)
+	// cdrPattern matches the hex of a TimeStamp in 3GPP TS 32.298: local time, the sign in ASCII, and the offset.
+	cdrPattern     = regexp.MustCompile(`^(?:0x)?(\d{12})2([BbDd])(\d{4})$`)
 	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(?:(\d\d)(\.\d+|\d{3})?)?(Z|[+-][\d:]+)?)?$`)
 	clockPattern   = regexp.MustCompile(
 		`^(.+?)(?:[T_:]|,? |,? AT )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?: ?([AP])\.?M\.?)? ?(.*)$`)
@@ -48,6 +50,9 @@ var (
 func (r Parser) Time(text string) (time.Time, error) {
 	if t, err := time.Parse(time.RFC3339, text); err == nil {
 		return t, nil
+	}
+	if m := cdrPattern.FindStringSubmatch(text); m != nil {
+		return time.Parse("060102150405-0700", m[1]+map[string]string{"B": "+", "D": "-"}[strings.ToUpper(m[2])]+m[3])
 	}
 	if m := unixPattern.FindStringSubmatch(text); m != nil && !compactPattern.MatchString(text) {
 		return unix(m[1], m[2])

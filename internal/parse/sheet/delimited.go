@@ -34,7 +34,7 @@ func openDelimited(in *bufio.Reader, options Options) (*File, error) {
 		for _, lines.separator = range []byte(candidates) {
 			cells, _ := lines.split(text)
 			if h, err := matchHeader(cells, options); h != nil {
-				return &File{Has: h.has(), Rows: func(yield func(*Row, error) bool) { lines.each(h, yield) }}, err
+				return &File{Has: h.has(), Titles: h.titles, Unused: h.unused(), Rows: func(yield func(*Row, error) bool) { lines.each(h, yield) }}, err
 			}
 		}
 	}

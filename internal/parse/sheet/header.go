@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -19,6 +20,9 @@ type Column struct {
 	Title string
 	// IsDate says that a workbook may hold it as a count of days.
 	IsDate bool
+	// Optional is for the first column, and lets a table do without it. For another, it says that the first of several
+	// matching titles is taken, and that it does not make a row a header.
+	Optional bool
 }
 
 // maxTitleRows is how far down the header is looked for.
@@ -45,6 +49,9 @@ type header struct {
 
 // matchHeader returns nil if the cells are not a header.
 func matchHeader(cells [][]byte, options Options) (*header, error) {
+	if options.AnyHeader {
+		return anyHeader(cells, options), nil
+	}
 	h := &header{options: options, at: slices.Repeat([]int{-1}, len(options.Columns))}
 	var fault error
 	found := 0
@@ -53,16 +60,18 @@ func matchHeader(cells [][]byte, options Options) (*header, error) {
 		h.titles = append(h.titles, title)
 		column := columnOf(title, options.Columns)
 		switch {
-		case column < 0:
+		case column < 0, h.at[column] >= 0 && options.Columns[column].Optional && column > 0:
 		case h.at[column] >= 0:
 			name := options.Columns[column].Names[0]
 			fault = fmt.Errorf("both %q and %q could be the column %s: choose with --field %s=COLUMN", h.titles[h.at[column]], title, name, name)
 		default:
 			h.at[column] = place
-			found++
+			if column == 0 || !options.Columns[column].Optional {
+				found++
+			}
 		}
 	}
-	if h.at[0] < 0 || found < 2 {
+	if h.at[0] < 0 && !options.Columns[0].Optional || found < 2 {
 		return nil, nil
 	}
 	for column, c := range options.Columns {
@@ -74,9 +83,24 @@ func matchHeader(cells [][]byte, options Options) (*header, error) {
 	return h, fault
 }
 
+// anyHeader returns a header with a column for each cell, or nil unless there are several and all are titles.
+func anyHeader(cells [][]byte, options Options) *header {
+	h := &header{options: options, row: Row{Cells: make([][]byte, len(cells))}}
+	h.options.Columns = make([]Column, len(cells))
+	for place, cell := range cells {
+		h.titles = append(h.titles, string(clean(cell)))
+		h.at = append(h.at, place)
+	}
+	if len(cells) < 2 || slices.Contains(h.titles[:2], "") || slices.ContainsFunc(cells, identifier.Match) {
+		return nil
+	}
+	return h
+}
+
 // columnOf returns -1 for a title that is none of the columns.
 func columnOf(title string, columns []Column) int {
-	bare, _, _ := strings.Cut(title, "(") // "IMEI (15 digits)"
+	bare, _, _ := strings.Cut(title, "(")            // "IMEI (15 digits)"
+	bare = bare[strings.LastIndexByte(bare, ':')+1:] // "radius:Calling-Station-Id"
 	title, bare = Fold(title), Fold(bare)
 	if i := slices.IndexFunc(columns, func(c Column) bool { return c.Title != "" && Fold(c.Title) == title }); i >= 0 {
 		return i
@@ -87,6 +111,9 @@ func columnOf(title string, columns []Column) int {
 }
 
 func errNoHeader(options Options) error {
+	if options.AnyHeader {
+		return fmt.Errorf("no header in the first %d rows", maxTitleRows)
+	}
 	var names []string
 	for _, c := range options.Columns[:min(5, len(options.Columns))] {
 		names = append(names, c.Names[0])
@@ -102,19 +129,47 @@ func (h *header) has() (has []bool) {
 	return has
 }
 
+func (h *header) unused() (titles []string) {
+	for place, title := range h.titles {
+		if !slices.Contains(h.at, place) {
+			titles = append(titles, title)
+		}
+	}
+	return titles
+}
+
+var (
+	footer     = regexp.MustCompile(`(?i)^(\(?[\d,. ]+ (rows?|records?|row\(s\))\b.*|no rows selected|(grand |sub)?totals?\b.*|(sum|count|rows|records)\b.*|elapsed:.*|end of (report|file|data)\b.*|[-=+ ]{3,})$`)
+	identifier = regexp.MustCompile(`\d{10}`)
+)
+
+// isFooter reports whether a row is a database's count of rows, a rule, or a row of totals.
+func isFooter(cells [][]byte) bool {
+	for _, cell := range cells {
+		if text := clean(cell); len(text) > 0 {
+			if len(text) > 5 && len(bytes.Trim(text, "+0123456789")) == 0 {
+				return false // This spares most rows the pattern.
+			}
+			isTotal := bytes.Contains(bytes.ToLower(text), []byte("total"))
+			return footer.Match(text) && (isTotal || !slices.ContainsFunc(cells, identifier.Match))
+		}
+	}
+	return false
+}
+
 var (
 	errWide        = errors.New("the row has more values than the header has columns: a value that holds the separator needs quotes")
 	errOtherHeader = errors.New("a second header has its columns in another order: split the file there")
 )
 
-// mapRow returns the row of the cells, or nil if they are blank or the header again.
+// mapRow returns the row of the cells, or nil if they are blank, a footer or the header again.
 func (h *header) mapRow(line int, cells [][]byte) *Row {
 	row := &h.row
 	row.Line, row.Err = line, nil
 	for len(cells) > 0 && len(clean(cells[len(cells)-1])) == 0 {
 		cells = cells[:len(cells)-1]
 	}
-	if len(cells) == 0 {
+	if len(cells) == 0 || isFooter(cells) {
 		return nil
 	}
 	if len(cells) > len(h.titles) {

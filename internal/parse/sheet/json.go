@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"regexp"
 )
 
 var errOpenArray = errors.New("the array is not closed: the input may be cut short")
@@ -52,19 +53,18 @@ func (s *splitter) next() (*Row, error) {
 		case c == '\n':
 			s.line++
 		case c <= ' ', c == ',', c == 0xef, c == 0xbb, c == 0xbf: // The last three are a byte-order mark.
-		case c == '[' && !s.inArray:
+		case c == '[' && !s.inArray && !s.startsAttributeList():
 			s.inArray = true
 			s.arrays++
 		case c == ']' && s.inArray:
 			s.inArray = false
 		default:
-			_ = s.in.UnreadByte()
 			s.row = Row{Line: s.line, JSON: s.row.JSON[:0]}
 			if s.inArray && s.arrays == 1 {
 				s.items++
 				s.row.Item = s.items
 			}
-			if err := s.record(c == '{' || c == '['); err != nil && !errors.Is(err, io.EOF) {
+			if err := s.record(c); err != nil && !errors.Is(err, io.EOF) {
 				return nil, err
 			}
 			return &s.row, nil
@@ -72,16 +72,13 @@ func (s *splitter) next() (*Row, error) {
 	}
 }
 
-// record reads to the bracket that closes the record. A broken one ends with its line.
-func (s *splitter) record(bracketed bool) error {
+// record reads from its first byte, c, to the bracket that closes the record. A broken one ends with its line.
+func (s *splitter) record(c byte) (err error) {
+	bracketed := c == '{' || c == '['
 	var depth int
 	var inString, escaped bool
 	var last byte // Outside strings, and not white space.
-	for {
-		c, err := s.in.ReadByte()
-		if err != nil {
-			return err
-		}
+	for ; err == nil; c, err = s.in.ReadByte() {
 		switch {
 		case c == '\n':
 			s.line++
@@ -111,6 +108,16 @@ func (s *splitter) record(bracketed bool) error {
 			return nil
 		}
 	}
+	return err
+}
+
+// attributeList matches what follows the bracket of FreeRADIUS's array of attributes.
+var attributeList = regexp.MustCompile(`^\s*\{\s*"name"\s*:\s*"[^"]*"\s*,\s*"(type|value)"`)
+
+// startsAttributeList reports whether the array that has just been opened is one record, not a list of them.
+func (s *splitter) startsAttributeList() bool {
+	next, _ := s.in.Peek(160)
+	return attributeList.Match(next)
 }
 
 // recordFollows reports whether the next line starts a record of its own: an object with its first key on

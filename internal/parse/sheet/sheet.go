@@ -1,4 +1,5 @@
-// Package sheet streams the rows of a file as people save it: CSV and its kin, JSON, JSON Lines or xlsx,
+// Package sheet streams the rows of a file as people save it: CSV and its kin, JSON, JSON Lines, xlsx, Avro or a RADIUS detail file,
+//
 // gzipped or not, in any usual encoding. The content says which it is; the name plays no part.
 //
 // A row that cannot be read is reported by its line and costs no other row.
@@ -13,6 +14,10 @@ import (
 	"io"
 	"iter"
 	"regexp"
+
+	"github.com/valyala/fastjson"
+
+	"swapd/internal/parse/schema"
 )
 
 // MaxRow is the most bytes in one row or JSON record.
@@ -41,9 +46,24 @@ func (r *Row) Place() string {
 	return fmt.Sprintf("line %d", r.Line)
 }
 
+// AsJSON returns the row as JSON. A table must have been opened with AnyHeader, and have these titles.
+func (r *Row) AsJSON(titles []string) []byte {
+	if len(titles) == 0 {
+		return r.JSON
+	}
+	var arena fastjson.Arena
+	object := arena.NewObject()
+	for i, cell := range r.Cells {
+		object.Set(titles[i], arena.NewStringBytes(cell))
+	}
+	return object.MarshalTo(nil)
+}
+
 // Options say what to look for in a file.
 type Options struct {
 	Columns []Column
+	// AnyHeader, in place of Columns, takes the first row of several titles for the header, and gives rows all cells.
+	AnyHeader bool
 	// Encoding names the file's character encoding. If empty it is detected.
 	Encoding string
 	// Warn is told, once, of an assumption that the user may want to overrule.
@@ -58,6 +78,8 @@ type File struct {
 	IsWorkbook bool
 	// Has says, for each of the columns, whether the table has it.
 	Has []bool
+	// Titles are those of the header, and Unused those of them that are none of the columns.
+	Titles, Unused []string
 	// Rows yields the rows, and ends with an error if the rest of the file cannot be read. It must be
 	// ranged over once, to release the file.
 	Rows iter.Seq2[*Row, error]
@@ -74,11 +96,14 @@ func Open(r io.Reader, options Options) (*File, error) {
 		in = buffered(unzipped)
 	}
 	switch {
+	case startsWith(in, schema.ContainerMark):
+		return &File{IsJSON: true, Rows: containerRows(in)}, nil
 	case startsWith(in, "PK\x03\x04"):
 		return openWorkbook(in, options)
 	case startsWith(in, "\xd0\xcf\x11\xe0"):
 		return nil, errors.New("this is an old .xls or a password-protected workbook: save it as .xlsx or CSV")
 	}
+	skipFrame(in)
 	in, err := decoded(in, options.Encoding)
 	if err != nil {
 		return nil, err
@@ -90,6 +115,8 @@ func Open(r io.Reader, options Options) (*File, error) {
 			return nil, err
 		}
 		return nil, errors.New("the file is empty")
+	case detailStart.Match(start):
+		return &File{IsJSON: true, Rows: detailRecords(in)}, nil
 	case looksLikeJSON(start):
 		return &File{IsJSON: true, Rows: JSONRecords(in)}, nil
 	}

@@ -6,6 +6,9 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"unicode/utf8"
+
+	"golang.org/x/text/width"
 
 	"swapd/internal/ident"
 )
@@ -19,9 +22,18 @@ var (
 	ErrRounded = errors.New("was rounded to scientific notation and has lost digits: export the column as text")
 )
 
+// Narrow replaces full-width digits and signs, as East Asian keyboards type them, by the usual ones.
+func Narrow(text []byte) []byte {
+	if slices.ContainsFunc(text, func(c byte) bool { return c >= utf8.RuneSelf }) {
+		return width.Fold.Bytes(text)
+	}
+	return text
+}
+
 // WholeNumber undoes what a program does to an identifier that it takes for a quantity. Without it the
 // ".0" of a float would pass for a separator and one more digit.
 func WholeNumber(text []byte) ([]byte, error) {
+	text = Narrow(text)
 	if bytes.IndexByte(text, '.') < 0 && bytes.IndexByte(text, ',') < 0 {
 		return text, nil
 	}
@@ -55,5 +67,5 @@ func Phone(cell []byte, countryCode string) (ident.Number, error) {
 	if err != nil {
 		return 0, errors.New("phoneNumber " + err.Error())
 	}
-	return ident.ParseNumber(text, countryCode)
+	return ParseNumber(text, countryCode)
 }

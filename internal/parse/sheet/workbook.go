@@ -42,7 +42,7 @@ func openWorkbook(r io.Reader, options Options) (*File, error) {
 		}
 		return nil, err
 	}
-	return &File{IsWorkbook: true, Has: w.header.has(), Rows: w.each}, nil
+	return &File{IsWorkbook: true, Has: w.header.has(), Titles: w.header.titles, Unused: w.header.unused(), Rows: w.each}, nil
 }
 
 // workbook reads every worksheet that has a header, since long exports run over several.
@@ -117,7 +117,7 @@ func (w *workbook) each(yield func(*Row, error) bool) {
 				return
 			}
 			for column, cell := range row.Cells {
-				row.Cells[column] = w.formatNumber(cell, w.options.Columns[column].IsDate)
+				row.Cells[column] = w.formatNumber(cell, w.header.options.Columns[column].IsDate)
 			}
 			if !yield(row, nil) {
 				return

@@ -125,6 +125,10 @@ func (h *health) accept(a *ident.Attach, maxLag time.Duration, lapses []Lapse) [
 	if a.Arrived > h.LastHeard {
 		h.hear(a.Arrived)
 	}
+	if a.Event != 0 { // Provisioning has no IMEIs, may lack an IMSI, and may be dated back.
+		h.IMSI.With++
+		return lapses
+	}
 	if ended := h.IMEI.observe(a, a.Device != 0, h.Expected&ident.IMEI != 0, maxLag); ended.Length > 0 {
 		lapses = append(lapses, Lapse{Affects: ident.IMEI, From: ended.From, To: ended.To, Ended: a.Arrived})
 	}

@@ -1,0 +1,256 @@
+package detector
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+	"time"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+// provision is a record from the operator's provisioning system, as a line keeps it.
+type provision struct {
+	At    ident.Millis
+	SIM   ident.SIM
+	Event ident.SIMEvent
+	// Import is when the baseline import that listed the SIM began, or 0 for a snapshot in a live feed.
+	Import ident.Millis
+}
+
+// carried is the event of a SIM that was on the line when its earlier provisioning was dropped.
+const carried = ident.SIMEvent(255)
+
+// provisions is a line's provisioning, in time order.
+type provisions []provision
+
+// Pack lists the fields that are stored.
+func (all *provisions) Pack(f *store.Fields) {
+	store.List(f, (*[]provision)(all), func(p *provision, f *store.Fields) {
+		store.Number(f, &p.At)
+		store.Number(f, &p.SIM)
+		store.Number(f, &p.Event)
+		store.Number(f, &p.Import)
+	})
+}
+
+const (
+	// provisioning is keyed by slot. Slots rise as lines arrive, so loading a baseline appends to it.
+	provisioning = store.Table[provisions]("lines-provisioning")
+	// maxProvisions bounds a line's provisioning. Past it, the older half is reduced to the SIMs that it left.
+	maxProvisions = 64
+)
+
+func (s slot) key() []byte { return store.Uint(uint64(s)) }
+
+func readProvisions(tx *store.Tx, s slot, e *entry) provisions {
+	if !e.has(provisionedFlag) {
+		return nil
+	}
+	all, _ := provisioning.Get(tx, s.key())
+	return all
+}
+
+func provisionOf(a *ident.Attach) provision {
+	p := provision{At: a.Time, SIM: a.SIM, Event: a.Event}
+	if a.Origin == ident.Baseline && (a.Event == ident.ReplaceSIM || a.Event == ident.AddSIM) {
+		p.Event, p.Import = ident.ListSIM, a.Arrived
+	}
+	return p
+}
+
+// inProvisioningOrder puts what takes SIMs away before what brings one at the same moment, as in an update of a row.
+func inProvisioningOrder(a, b provision) int {
+	rank := func(p provision) int {
+		return slices.Index([]ident.SIMEvent{carried, ident.TerminateLine, ident.RemoveSIM, ident.ListSIM, ident.ReplaceSIM, ident.AddSIM}, p.Event)
+	}
+	return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b)), cmp.Compare(a.SIM, b.SIM))
+}
+
+// add inserts a record at its time. It reports false for a duplicate, and for one from the time that was dropped.
+func (all provisions) add(p provision) (provisions, bool) {
+	i, repeat := slices.BinarySearchFunc(all, p, inProvisioningOrder)
+	if repeat || p.At <= all.carriedAt() {
+		return all, false
+	}
+	return slices.Insert(all, i, p), true
+}
+
+// carriedAt returns the time up to which provisioning was dropped, or 0.
+func (all provisions) carriedAt() ident.Millis {
+	if len(all) > 0 && all[0].Event == carried {
+		return all[0].At
+	}
+	return 0
+}
+
+// upTo returns the records up to and including a time.
+func (all provisions) upTo(at ident.Millis) provisions {
+	return all[:sort.Search(len(all), func(i int) bool { return all[i].At > at })]
+}
+
+// lists reports whether the baseline that p belongs to has a SIM.
+func (all provisions) lists(p provision, sim ident.SIM) bool {
+	return p.Event == ident.ListSIM && slices.ContainsFunc(all, func(other provision) bool {
+		together := other.Import == p.Import && (p.Import != 0 || other.At.Sub(p.At).Abs() < 24*time.Hour)
+		return other.Event == ident.ListSIM && other.SIM == sim && together
+	})
+}
+
+// dropUpTo replaces the records up to a time by what they left: some SIMs, or a line that has ended.
+func (all provisions) dropUpTo(at ident.Millis) provisions {
+	old := all.upTo(at)
+	if len(old) == 0 || old[len(old)-1].At == all.carriedAt() {
+		return all
+	}
+	r := rules{provisions: old}
+	r.judge(nil)
+	kept := provisions{{At: at, Event: carried}}
+	for _, state := range r.sims {
+		if state.status == onLine && len(kept) < maxProvisions/4 {
+			kept = append(kept, provision{At: at, SIM: state.sim, Event: carried})
+		}
+	}
+	if r.terminated {
+		kept = append(kept, provision{At: at, Event: ident.TerminateLine})
+	}
+	slices.SortFunc(kept, inProvisioningOrder)
+	return append(kept, all[len(old):]...)
+}
+
+// simStatus is what provisioning has said of a SIM.
+type simStatus uint8
+
+const (
+	// unprovisioned SIMs are live by the overlap.
+	unprovisioned simStatus = iota
+	onLine
+	offLine
+)
+
+// provisionUpTo applies the provisioning records that are due by a time, and reports whether there were any.
+func (r *rules) provisionUpTo(at ident.Millis) (applied bool) {
+	for len(r.provisionReasons) < len(r.provisions) && r.provisions[len(r.provisionReasons)].At <= at {
+		r.provisionReasons = append(r.provisionReasons, r.provide(r.provisions[len(r.provisionReasons)]))
+		applied = true
+	}
+	return applied
+}
+
+// provide applies one provisioning record, and says whether it is a SIM swap.
+func (r *rules) provide(p provision) Reason {
+	switch p.Event {
+	case ident.TerminateLine:
+		r.takeOff(func(ident.SIM) bool { return true })
+		r.terminated = true
+		return lineEnded
+	case ident.RemoveSIM:
+		r.state(p.SIM).status = offLine
+		return simRemoved
+	case carried:
+		r.takeOff(func(sim ident.SIM) bool {
+			return !slices.Contains(r.provisions, provision{At: p.At, SIM: sim, Event: carried})
+		})
+		if p.SIM != 0 {
+			r.state(p.SIM).status = onLine
+			r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
+		}
+		return unchanged
+	}
+	why := r.judgePutOn(p)
+	if p.Event == ident.ReplaceSIM || p.Event == ident.ListSIM && why == changed {
+		r.takeOff(func(sim ident.SIM) bool { return sim != p.SIM && !r.provisions.lists(p, sim) })
+		r.lastSIM = p.SIM
+	}
+	r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
+	state := r.state(p.SIM)
+	state.status = onLine
+	if why != unchanged {
+		state.device = 0
+		state.deviceUnknown = why == startUnknown
+		r.terminated = false
+	}
+	if why.Swap() {
+		r.unobserved &^= simStartUnknown
+	}
+	return why
+}
+
+// judgePutOn says whether it is a swap that a SIM is put on the line.
+func (r *rules) judgePutOn(p provision) Reason {
+	var last simStatus
+	if r.lastSIM != 0 {
+		last = r.state(r.lastSIM).status
+	}
+	state := r.state(p.SIM)
+	// A SIM that attached without provisioning has displaced the line's own, so putting that back is a swap.
+	displaced := p.Event == ident.ReplaceSIM && r.lastSIM != p.SIM && last == unprovisioned
+	switch {
+	case state.status == onLine && !displaced, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
+		return unchanged
+	case p.Event == ident.ListSIM && (r.lastSIM == 0 || r.provisions.lists(p, r.lastSIM) && !r.terminated):
+		return startUnknown
+	case r.lastSIM == 0:
+		return firstSeen
+	}
+	return changed
+}
+
+func (r *rules) takeOff(chosen func(ident.SIM) bool) {
+	for i := range r.sims {
+		if state := &r.sims[i]; state.sim != 0 && chosen(state.sim) {
+			state.status, state.listed = offLine, false
+		}
+	}
+}
+
+// precedesListing reports whether a SIM's first sighting is merely older than the baseline that lists it.
+func (r *rules) precedesListing(sim ident.SIM) bool {
+	if len(r.provisionReasons) > 0 || len(r.provisions) == 0 {
+		return false
+	}
+	first := r.provisions[0]
+	return r.provisions.lists(first, sim) && (r.lastSIM == 0 || r.provisions.lists(first, r.lastSIM))
+}
+
+// addProvision inserts a provisioning record into the line that was loaded, and saves it.
+func (b *batch) addProvision(tx *store.Tx, s slot, l line, p provision) {
+	all, added := b.rules.provisions.add(p)
+	if !added {
+		return
+	}
+	b.rules.provisions = all
+	changes := b.announce(s, l)
+	if len(all) > maxProvisions {
+		all = all.dropUpTo(all[len(all)/2].At)
+	}
+	b.saveProvisions(tx, s, all)
+	b.save(tx, s, l, changes)
+}
+
+// saveProvisions replaces the provisioning of the line that was loaded. A call of save must follow.
+func (b *batch) saveProvisions(tx *store.Tx, s slot, all provisions) {
+	b.rules.provisions = all
+	if len(all) == 0 {
+		provisioning.Delete(tx, s.key())
+	} else {
+		provisioning.Put(tx, s.key(), all)
+	}
+}
+
+// provisioningFlags returns the flags of an entry that sum up the line's provisioning.
+func (r *rules) provisioningFlags(l line) (set entryFlags) {
+	if len(r.provisions) == 0 {
+		return 0
+	}
+	set = provisionedFlag
+	r.judge(l)
+	if r.terminated {
+		set |= terminatedFlag
+	}
+	if len(l) < 2 || l[len(l)-2].at < r.provisions[len(r.provisions)-1].At {
+		set |= justProvisionedFlag
+	}
+	return set
+}

@@ -1,0 +1,124 @@
+package detector
+
+import (
+	"context"
+	"slices"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+// Attaches without a number whose SIM belongs to no known line wait here until it does.
+const (
+	// waiting is keyed by SIM. Its values are packed attaches, whose Arrived is when they began to wait.
+	waiting       = store.Bucket("lines-waiting")
+	waitingCounts = store.Bucket("lines-waiting-counts")
+
+	maxWaitingSIMs   = 1_000_000
+	maxWaitingPerSIM = 16
+)
+
+var (
+	waitingSIMsKey = []byte("sims")
+	givenUpKey     = []byte("given-up")
+)
+
+func simKey(sim ident.SIM) []byte { return store.Uint(uint64(sim)) }
+
+func readWaiting(tx *store.Tx, sim ident.SIM) []ident.Attach {
+	packed, _ := waiting.Get(tx, simKey(sim))
+	attaches, _ := ident.Unpack(nil, packed) // The value has passed its checksum.
+	return attaches
+}
+
+// saveWaiting replaces the attaches that wait for a SIM. had is how many there were.
+func saveWaiting(tx *store.Tx, sim ident.SIM, had int, attaches []ident.Attach) {
+	waitingCounts.Count(tx, waitingSIMsKey, int64(min(1, len(attaches))-min(1, had)))
+	if len(attaches) == 0 {
+		waiting.Delete(tx, simKey(sim))
+	} else {
+		waiting.Put(tx, simKey(sim), ident.Pack(attaches))
+	}
+}
+
+// wait stores an attach until its line is learned. Of a run of attaches with one device, the first and the last are kept.
+func (b *batch) wait(tx *store.Tx, a ident.Attach) {
+	attaches := readWaiting(tx, a.SIM)
+	had := len(attaches)
+	if had == 0 && waitingCounts.Count(tx, waitingSIMsKey, 0) >= maxWaitingSIMs {
+		waitingCounts.Count(tx, givenUpKey, 1)
+		return
+	}
+	a.Arrived = ident.Now()
+	i, repeat := slices.BinarySearchFunc(attaches, a, func(x, y ident.Attach) int { return inTimeOrder(sightingOf(&x), sightingOf(&y)) })
+	if repeat {
+		return
+	}
+	attaches = slices.Insert(attaches, i, a)
+	for i := len(attaches) - 2; i > 0; i-- {
+		if device := attaches[i].Device; device == attaches[i-1].Device && device == attaches[i+1].Device {
+			attaches = slices.Delete(attaches, i, i+1)
+		}
+	}
+	if len(attaches) > maxWaitingPerSIM {
+		attaches = attaches[1:]
+		waitingCounts.Count(tx, givenUpKey, 1)
+	}
+	saveWaiting(tx, a.SIM, had, attaches)
+	b.anyWaiting = true
+}
+
+// learn notes that a line has a SIM, and applies the attaches that were waiting for that.
+func (b *batch) learn(tx *store.Tx, sim ident.SIM, s slot) {
+	b.indexSIM(sim, s)
+	if !b.anyWaiting {
+		return
+	}
+	if attaches := readWaiting(tx, sim); len(attaches) > 0 {
+		had := len(attaches)
+		saveWaiting(tx, sim, had, slices.DeleteFunc(attaches, func(a ident.Attach) bool {
+			a.Arrived = 0
+			return b.join(tx, a)
+		}))
+	}
+}
+
+// expireWaiting gives up the attaches that began to wait before a time.
+func (d *Detector) expireWaiting(ctx context.Context, before ident.Millis) error {
+	const simsPerCommit = 10_000
+	isOld := func(a ident.Attach) bool { return a.Arrived < before }
+	var sims []ident.SIM
+	err := d.db.View(func(tx *store.Tx) error {
+		for _, packed := range waiting.From(tx, nil) {
+			if attaches, _ := ident.Unpack(nil, packed); slices.ContainsFunc(attaches, isOld) {
+				sims = append(sims, attaches[0].SIM)
+			}
+		}
+		return ctx.Err()
+	})
+	for some := range slices.Chunk(sims, simsPerCommit) {
+		if err != nil {
+			break
+		}
+		err = d.write(func(tx *store.Tx, _ *batch) {
+			for _, sim := range some {
+				attaches := readWaiting(tx, sim)
+				had := len(attaches)
+				attaches = slices.DeleteFunc(attaches, isOld)
+				waitingCounts.Count(tx, givenUpKey, int64(had-len(attaches)))
+				saveWaiting(tx, sim, had, attaches)
+			}
+		})
+	}
+	return err
+}
+
+// Waiting returns how many SIMs have attaches that wait for their line, and how many attaches have ever been given up.
+func (d *Detector) Waiting() (sims, givenUp int64, err error) {
+	err = d.db.View(func(tx *store.Tx) error {
+		sims = waitingCounts.Count(tx, waitingSIMsKey, 0)
+		givenUp = waitingCounts.Count(tx, givenUpKey, 0)
+		return nil
+	})
+	return sims, givenUp, err
+}

@@ -1,0 +1,101 @@
+package decode
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/valyala/fastjson"
+
+	"swapd/internal/parse/schema"
+	"swapd/internal/parse/sheet"
+)
+
+var notText = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhaps Avro or Protobuf: set --schema-registry, or --schema if it has no framing"}
+
+// DecodeValue is Decode for a Kafka record, which may have a key and be in any encoding. It returns an error, and
+// adds nothing, if the record's schema cannot be had for now.
+func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, arrival Arrival) error {
+	record, err := d.ToJSON(ctx, value)
+	if errors.Is(err, schema.ErrUnavailable) {
+		return err
+	} else if err != nil {
+		b.Problems = append(b.Problems, &Problem{Cause: CauseSyntax, Reason: err.Error()})
+		return nil
+	}
+	d.key = nil
+	if d.Dialect.usesKey() {
+		if d.key, err = d.keyText(ctx, key); errors.Is(err, schema.ErrUnavailable) {
+			return err
+		}
+	}
+	d.Decode(b, record, arrival)
+	return nil
+}
+
+// ToJSON returns the JSON form of a Kafka value. It is valid until the next call.
+func (d *Decoder) ToJSON(ctx context.Context, value []byte) (_ []byte, err error) {
+	id, payload, framed := schema.CutFrame(value)
+	var codec schema.Codec
+	switch {
+	case len(value) > sheet.MaxRow:
+		return value, nil
+	case d.Dialect.Schema != nil:
+		codec, payload = d.Dialect.Schema, value
+	case !framed:
+		return value, nil
+	case len(payload) > 0 && (payload[0] == '{' || payload[0] == '[') && fastjson.ValidateBytes(payload) == nil:
+		return payload, nil
+	case d.Dialect.Registry == nil:
+		return value, nil
+	default:
+		if codec, err = d.Dialect.Registry.Codec(ctx, id); err != nil {
+			return nil, err
+		}
+	}
+	d.transcoded, err = codec.AppendJSON(d.transcoded[:0], payload)
+	return d.transcoded, err
+}
+
+// keyText returns a Kafka key as text: itself, or its JSON if it has a schema.
+func (d *Decoder) keyText(ctx context.Context, key []byte) ([]byte, error) {
+	id, payload, framed := schema.CutFrame(key)
+	switch {
+	case framed && len(key) == 8 && d.Dialect.Registry == nil, framed && len(key) == 8 && id > 1<<12:
+		return strconv.AppendUint(nil, binary.BigEndian.Uint64(key), 10), nil // As Java's LongSerializer writes it.
+	case !framed || d.Dialect.Registry == nil:
+		return payload, nil
+	}
+	codec, err := d.Dialect.Registry.Codec(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return codec.AppendJSON(nil, payload)
+}
+
+const keyPath = "@key"
+
+func (d *Dialect) usesKey() bool {
+	return slices.ContainsFunc(d.paths[:], func(path string) bool { return strings.HasPrefix(path, keyPath) })
+}
+
+// fromKey returns the value at a path that starts with @key. A key that is an object of one member stands for that.
+func (d *Decoder) fromKey(path string) *fastjson.Value {
+	if len(d.key) == 0 || d.key[0] != '{' && d.key[0] != '"' {
+		return d.arena.NewStringBytes(d.key)
+	}
+	value := d.parseInner(d.key)
+	if rest, nested := strings.CutPrefix(path, keyPath+"."); nested {
+		return d.lookUpPath(value, rest)
+	}
+	if payload := value.Get("payload"); payload != nil {
+		value = payload
+	}
+	if object := value.GetObject(); object != nil && object.Len() == 1 {
+		object.Visit(func(_ []byte, only *fastjson.Value) { value = only })
+	}
+	return value
+}

@@ -1,0 +1,115 @@
+package schema
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"math/big"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twmb/avro"
+	"github.com/twmb/avro/ocf"
+
+	"swapd/internal/ident"
+)
+
+var errAvro = errors.New("the record does not fit its Avro schema")
+
+// localTimes has the times that carry no zone written without one, so that they need --time-zone as any other does.
+var localTimes = []avro.SchemaOpt{
+	localTime("local-timestamp-millis", time.UnixMilli),
+	localTime("local-timestamp-micros", time.UnixMicro),
+	localTime("local-timestamp-nanos", func(n int64) time.Time { return time.Unix(0, n) }),
+}
+
+func localTime(logicalType string, toTime func(int64) time.Time) avro.SchemaOpt {
+	return avro.WithCustomType(avro.NewCustomType(logicalType, nil, func(count int64, _ *avro.SchemaNode) (string, error) {
+		return toTime(count).UTC().Format("2006-01-02 15:04:05.000"), nil
+	}))
+}
+
+type avroCodec struct{ schema *avro.Schema }
+
+// newAvro parses the last of some schemas, each of which may use the types of those before it.
+func newAvro(texts []string) (codec avroCodec, err error) {
+	var cache avro.SchemaCache
+	for _, text := range texts {
+		if codec.schema, err = cache.Parse(text, localTimes...); err != nil {
+			return codec, fmt.Errorf("the Avro schema is not valid: %w", err)
+		}
+	}
+	return codec, nil
+}
+
+func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
+	var value any // Its type is known only from the schema.
+	if rest, err := c.schema.Decode(record, &value); err != nil || len(rest) > 0 {
+		return out, errAvro
+	}
+	return appendAvro(out, value), nil
+}
+
+// appendAvro writes a union as its branch, and a logical time in RFC 3339.
+func appendAvro(out []byte, value any) []byte {
+	switch v := value.(type) {
+	case map[string]any:
+		out = append(out, '{')
+		for _, key := range slices.Sorted(maps.Keys(v)) {
+			out = append(appendString(out, key), ':')
+			out = append(appendAvro(out, v[key]), ',')
+		}
+		return closeWith(out, '}')
+	case []any:
+		out = append(out, '[')
+		for _, item := range v {
+			out = append(appendAvro(out, item), ',')
+		}
+		return closeWith(out, ']')
+	case string:
+		return appendString(out, v)
+	case []byte:
+		return appendBytes(out, v)
+	case bool, int32, int64:
+		return fmt.Append(out, v)
+	case float32:
+		return appendFloat(out, float64(v))
+	case float64:
+		return appendFloat(out, v)
+	case *big.Rat:
+		return append(out, strings.TrimSuffix(v.FloatString(3), ".000")...)
+	case time.Time:
+		return appendString(out, ident.At(v).String())
+	}
+	return append(out, "null"...)
+}
+
+// ContainerMark starts an Avro container file.
+const ContainerMark = "Obj\x01"
+
+// ContainerRecords yields the records of an Avro container file as JSON. Each is valid until the next.
+func ContainerRecords(r io.Reader) iter.Seq2[[]byte, error] {
+	const maxBlock = 128 << 20
+	return func(yield func([]byte, error) bool) {
+		reader, err := ocf.NewReader(r, ocf.WithSchemaOpts(localTimes...), ocf.WithMaxBlockBytes(maxBlock), ocf.WithMaxDecompressedBlockBytes(maxBlock))
+		if err == nil {
+			defer func() { _ = reader.Close() }()
+		}
+		var out []byte
+		for err == nil {
+			var value any
+			if err = reader.Decode(&value); err == nil {
+				out = appendAvro(out[:0], value)
+				if !yield(out, nil) {
+					return
+				}
+			}
+		}
+		if err != io.EOF { //nolint:errorlint // An error that only wraps EOF is a file that was cut short.
+			yield(nil, fmt.Errorf("the Avro file is cut short or damaged: %w", err))
+		}
+	}
+}
