@@ -55,7 +55,6 @@ func (r *rules) allowForPruned(s sighting, state *simState, live bool, later lin
 	if r.overlap == 0 {
 		return false // Only the SIM seen last is live, so every change of SIM starts afresh.
 	}
-	differs := func(device ident.Device) bool { return s.device != 0 && device != 0 && device != s.device }
 	isLate := s.marks&outOfOrder != 0
 	own := &state.uncertain
 	if !live && (r.within(own.seen, s.at) || r.isInterrupted(s, state)) {
@@ -63,11 +62,21 @@ func (r *rules) allowForPruned(s sighting, state *simState, live bool, later lin
 	} else if !live {
 		*own = uncertainty{}
 	}
-	maySwap = differs(own.devices[0]) || differs(own.devices[1]) || own.noDevice && differs(r.lastDevice)
+	maySwap = s.leaves(own.devices[0]) || s.leaves(own.devices[1]) || own.noDevice && s.leaves(r.lastDevice)
 	if s.device != 0 && (s.sim != 0 || !isLate) {
 		own.devices, own.noDevice = [2]ident.Device{}, false
 	}
+	maySwap = r.allowForOtherSIMs(s, state, live, later) || maySwap
+	own.seen = s.at
+	if isLate && s.sim != 0 {
+		own.late = s.at
+	}
+	return maySwap
+}
 
+// allowForOtherSIMs is the part of allowForPruned that concerns the line's other SIMs.
+func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later line) (maySwap bool) {
+	own, isLate := &state.uncertain, s.marks&outOfOrder != 0
 	for i := range r.sims {
 		other := &r.sims[i]
 		if other == state || other.sim == 0 {
@@ -81,18 +90,22 @@ func (r *rules) allowForPruned(s sighting, state *simState, live bool, later lin
 			if s.sim == 0 {
 				own.mayBeIn(state.device)
 			}
+			if s.device == 0 && other.device != 0 {
+				own.mayBeIn(other.device) // So the next sighting with a device stands for the swap.
+			}
 			other.uncertain.seen = s.at
 			other.uncertain.mayBeIn(cmp.Or(s.device, state.device))
-			maySwap = maySwap || differs(other.device) || differs(other.uncertain.devices[0])
+			maySwap = maySwap || s.leaves(other.device) || s.leaves(other.uncertain.devices[0])
 		case mayBeLast && (!live || state.device == 0):
-			maySwap = maySwap || differs(other.device) // A SIM's first device is compared with the one seen last.
+			maySwap = maySwap || s.leaves(other.device) // A SIM's first device is compared with the one seen last.
 		}
 	}
-	own.seen = s.at
-	if isLate && s.sim != 0 {
-		own.late = s.at
-	}
 	return maySwap
+}
+
+// leaves reports whether a sighting shows another device than the given one. An unknown device is not another.
+func (s sighting) leaves(device ident.Device) bool {
+	return s.device != 0 && device != 0 && device != s.device
 }
 
 // nextOf returns the first sighting of a SIM, or the zero sighting.

@@ -14,6 +14,9 @@ type claim uint8
 
 const (
 	noClaim claim = iota
+	// takenOff is for a line from which provisioning has removed the SIM. Either that is about to be undone, or the
+	// SIM has moved to a line that is not known yet.
+	takenOff
 	// seenLater is for a line that is known to have had the SIM only after that time.
 	seenLater
 	// seenEarlier is for one that has been seen with another SIM since.
@@ -39,21 +42,23 @@ func (r *rules) claimOn(l line, sim ident.SIM, at ident.Millis) claim {
 		return seenEarlier
 	case l[n:].nextOf(sim).sim != 0, slices.ContainsFunc(all[len(r.provisions):], func(p provision) bool { return p.SIM == sim && p.Event != ident.RemoveSIM }):
 		return seenLater
+	case state.status == offLine:
+		return takenOff
 	}
 	return noClaim
 }
 
-// linesOf appends the slots of the lines that an attach without a number belongs to.
-func (b *batch) linesOf(tx *store.Tx, slots []slot, a *ident.Attach) []slot {
+// linesOf appends the slots of the lines that an attach without a number belongs to, and returns their claim.
+func (b *batch) linesOf(tx *store.Tx, slots []slot, a *ident.Attach) ([]slot, claim) {
 	for s := range b.sims.each(b.hashSIM(a.SIM)) {
 		slots = append(slots, s)
 	}
 	if len(slots) == 1 { // The usual case needs no rules, and so nothing from the file.
 		if e := b.table.entry(slots[0]); e.sighting(newest).sim == a.SIM && !e.has(justProvisionedFlag) {
-			return slots
+			return slots, inUse
 		}
 	}
-	strongest, chosen := seenLater, slots[:0]
+	strongest, chosen := takenOff, slots[:0]
 	for _, s := range slots {
 		l := b.load(tx, s)
 		switch c := b.rules.claimOn(l, a.SIM, a.Time); {
@@ -63,16 +68,16 @@ func (b *batch) linesOf(tx *store.Tx, slots []slot, a *ident.Attach) []slot {
 			chosen = append(chosen, s)
 		}
 	}
-	return chosen
+	return chosen, strongest
 }
 
-// join applies an attach without a number to its lines, and reports whether it has any.
+// join applies an attach without a number to its lines, and reports whether that is the end of it.
 func (b *batch) join(tx *store.Tx, a ident.Attach) bool {
 	var room [maxLinesPerSIM]slot
-	slots := b.linesOf(tx, room[:0], &a)
+	slots, strongest := b.linesOf(tx, room[:0], &a)
 	for _, s := range slots {
 		a.Number = b.table.entry(s).number()
 		b.applyToLine(tx, &a, s+1)
 	}
-	return len(slots) > 0
+	return strongest > takenOff
 }

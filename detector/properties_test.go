@@ -127,40 +127,41 @@ func TestAReplayNeverMovesTheLatestChangeLaterNorAnnouncesASwap(t *testing.T) {
 	})
 }
 
-// applyInMemory is what the detector does with a line's records, without the storage, so that rare cases can be reached.
-func applyInMemory(records []ident.Attach) (changes [2]Change) {
-	r := rules{overlap: ident.Millis(week.Milliseconds())}
-	var l line
-	for i := range records {
-		l, _ = l.add(sightingOf(&records[i]))
-		l = r.prune(l)
-		changes = r.changes(l, changes)
+func TestWithSeveralSIMsAndMissingFieldsNoOrderDatesAChangeTooEarly(t *testing.T) {
+	const linesPerBatch = 1000
+	count := uint64(20_000)
+	if testing.Short() {
+		count = linesPerBatch
 	}
-	return changes
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	for first := uint64(0); first < count; first += linesPerBatch {
+		var histories, orders [linesPerBatch][]ident.Attach
+		for i := range histories {
+			histories[i], orders[i] = untidyHistory(first + uint64(i))
+		}
+		require.NoError(t, d.Record(slices.Concat(orders[:]...), nil))
+		for i, records := range histories {
+			want := reference(records, week)
+			for kind, got := range latest(d, records[0].Number) {
+				if got.At < want[kind].At {
+					t.Fatalf("the %v change is at %v, not %v, after %v", Kind(kind), got.At, want[kind].At, orders[i])
+				}
+			}
+		}
+	}
 }
 
-func TestWithSeveralSIMsAndMissingFieldsNoOrderDatesAChangeTooEarly(t *testing.T) {
-	count := uint64(30_000)
-	if testing.Short() {
-		count = 1000
-	}
-	for seed := range count {
-		random := rand.New(rand.NewPCG(seed, 1))
-		records := history(random, number, week, false)
-		for i := range records {
-			if seed%2 == 0 && records[i].Device != 0 && random.IntN(8) == 0 {
-				records[i].SIM = 0 // Whichever SIM was seen last.
-			}
-		}
-		order := shuffled(random, records)
-		if late := random.IntN(len(records)); seed%3 == 0 {
-			order = slices.Concat(records[:late], records[late+1:], records[late:late+1])
-		}
-		want := reference(records, week)
-		for kind, got := range applyInMemory(order) {
-			if got.At < want[kind].At {
-				t.Fatalf("the %v change is at %v, not %v, after %v", Kind(kind), got.At, want[kind].At, order)
-			}
+// untidyHistory returns a line's records in time order, and in the order in which they arrive.
+func untidyHistory(seed uint64) (records, order []ident.Attach) {
+	random := rand.New(rand.NewPCG(seed, 1))
+	records = history(random, number+ident.Number(seed), week, false)
+	for i := range records {
+		if seed%2 == 0 && records[i].Device != 0 && random.IntN(8) == 0 {
+			records[i].SIM = 0 // Whichever SIM was seen last.
 		}
 	}
+	if late := random.IntN(len(records)); seed%3 == 0 {
+		return records, slices.Concat(records[:late], records[late+1:], records[late:late+1])
+	}
+	return records, shuffled(random, records)
 }

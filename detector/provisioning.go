@@ -54,8 +54,8 @@ func readProvisions(tx *store.Tx, s slot, e *entry) provisions {
 
 func provisionOf(a *ident.Attach) provision {
 	p := provision{At: a.Time, SIM: a.SIM, Event: a.Event}
-	if a.Origin == ident.Baseline && (a.Event == ident.ReplaceSIM || a.Event == ident.AddSIM) {
-		p.Event, p.Import = ident.ListSIM, a.Arrived
+	if a.Origin == ident.Baseline {
+		p.Import = a.Arrived
 	}
 	return p
 }

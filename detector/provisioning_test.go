@@ -18,7 +18,7 @@ func provided(h int, event ident.SIMEvent, sim ident.SIM) ident.Attach {
 }
 
 func listed(h int, sim ident.SIM) ident.Attach {
-	return inImport(h, as(ident.Baseline, provided(h, ident.ReplaceSIM, sim)))
+	return inImport(h, as(ident.Baseline, provided(h, ident.ListSIM, sim)))
 }
 
 // inEachFeedOrder yields the records in time order, with all provisioning first, and with all of it last.
@@ -172,7 +172,10 @@ func TestAnAttachWithoutANumberGoesToTheLinesThatHaveItsSIM(t *testing.T) {
 		"moved by provisioning":      {records{seen(1, phoneA, sim1), on(second, provided(5, ident.ReplaceSIM, sim1)), newPhone}, [2]bool{false, true}},
 		"but only afterwards":        {records{seen(1, phoneA, sim1), on(second, provided(11, ident.ReplaceSIM, sim1)), newPhone}, [2]bool{true, false}},
 		"moved by attaches":          {records{seen(1, phoneA, sim1), seen(2, phoneA, sim2), on(second, seen(3, phoneA, sim1)), newPhone}, [2]bool{false, true}},
-		"taken off its line":         {records{seen(1, phoneA, sim1), provided(5, ident.RemoveSIM, sim1), newPhone}, [2]bool{false, false}},
+		"taken off its line":         {records{seen(1, phoneA, sim1), provided(5, ident.RemoveSIM, sim1), newPhone}, [2]bool{true, false}},
+		"and put on another, which is read late": {
+			records{seen(1, phoneA, sim1), provided(5, ident.RemoveSIM, sim1), newPhone, on(second, provided(6, ident.AddSIM, sim1))}, [2]bool{true, true},
+		},
 	} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week, SIMWait: time.Hour})
 		for _, a := range c.records {

@@ -56,7 +56,7 @@ func (b *batch) wait(tx *store.Tx, a ident.Attach) {
 	}
 	attaches = slices.Insert(attaches, i, a)
 	for i := len(attaches) - 2; i > 0; i-- {
-		if device := attaches[i].Device; device == attaches[i-1].Device && device == attaches[i+1].Device {
+		if attaches[i-1].Device == attaches[i].Device && attaches[i].Device == attaches[i+1].Device {
 			attaches = slices.Delete(attaches, i, i+1)
 		}
 	}

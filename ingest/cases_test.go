@@ -162,8 +162,21 @@ func TestOtherInputsOfTheSameKinds(t *testing.T) {
 	)
 	one := []string{plain}
 	for content, c := range map[string]realCase{
-		"msisdn,imsi,time\n" + row + "\n\n2 rows selected.\n(2 rows)\nTotal,2,\n":                      {settings: "attach", want: one},
-		"msisdn,imsi,time\n４４７７００９００１０１,２３４９９０００００００１０１," + at:                                         {settings: "attach", want: one},
+		"msisdn,imsi,time\n" + row + "\n\n2 rows selected.\n(2 rows)\nTotal,2,\n":                                         {settings: "attach", want: one},
+		"msisdn,imsi,time\n４４７７００９００１０１,２３４９９０００００００１０１," + at:                                                            {settings: "attach", want: one},
+		"msisdn;imsi;time\n447700900101;234.990.000.000.101;" + at:                                                        {settings: "attach", want: one},
+		`{"msisdn":"447700900101","imsi":"234990000000999","new_imsi":"234990000000101","time":"` + at + `"}`:             {settings: "attach", want: one},
+		`{"msisdn":"447700900101","from":{"imsi":"234990000000999"},"to":{"imsi":"234990000000101"},"time":"` + at + `"}`: {settings: "attach", want: one},
+		`{"msisdn":"447700900101","a":{"imsi":"234990000000999"},"b":{"imsi":"234990000000101"},"time":"` + at + `"}`:     {settings: "attach", mentions: "several nested"},
+		`{"gpsi":"extid-a@example.com","supi":"imsi-234990000000101","time":"` + at + `"}`:                                {settings: "attach own", want: []string{"+0" + plain[13:]}},
+		`{"msisdn":"sip:234990000000101@ims.mnc099.mcc234.3gppnetwork.org","imei":"350000001234560"}`:                     {settings: "attach", mentions: "msisdn is missing"},
+		`{"Calling-Station-Id":"00-11-22-33-44-55","imei":"350000001234560"}`:                                             {settings: "radius", mentions: "msisdn is missing"},
+		`{` + who + `,"__deleted":"true","time":"` + at + `"}`:                                                            {settings: "sims", want: []string{plain + "remove"}},
+		`{"type":"delete","ts":1764464000,"data":{` + who + `}}`:                                                          {settings: "sims", want: []string{plain + "remove"}},
+		"msisdn,imsi,time,status\n" + row + ",Deactivated":                                                                {settings: "sims", want: []string{plain + "remove"}},
+		`{"op":"u","before":{` + who + `,"iccid":"1"},"after":{` + who + `,"iccid":"2"},"ts_ms":1764464000000}`: {
+			settings: "sims", want: []string{plain + "remove", plain + "add"},
+		},
 		"type,msisdn,imsi,time\nLOSS_OF_CONNECTIVITY," + row + "\nLOCATION_REPORT," + row:              {settings: "amf", want: one},
 		"msisdn,imsi,time,imei_a\n" + row + ",350000001234560":                                         {settings: "attach", want: one, mentions: "--field imei"},
 		"imsi,imei,time\n001010000000101,350000001234560," + at:                                        {settings: "attach own"},

@@ -72,7 +72,8 @@ type Feed struct {
 // OpenFeed loads the stored positions, and what is known of the sources.
 func OpenFeed(config FeedConfig) (_ *Feed, err error) {
 	f := &Feed{FeedConfig: config, metadataStale: worker.NewSignal(), progress: newProgress(config.Topics)}
-	f.Sources, err = sources.Open(config.DB, sources.Config{Topics: f.topicNames(), MaxLag: config.MaxLag, MaxSilence: config.MaxSilence})
+	probed := slices.DeleteFunc(f.topicNames(), func(name string) bool { return f.progress.topics[name].Own != nil })
+	f.Sources, err = sources.Open(config.DB, sources.Config{Topics: probed, MaxLag: config.MaxLag, MaxSilence: config.MaxSilence})
 	if err != nil {
 		return nil, err
 	}

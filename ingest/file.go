@@ -87,6 +87,9 @@ func (r *FileReader) flush(b *decode.Batch, bad *rejectBuffer) error {
 		b.Attaches[i].Unreadable = 0 // Only a live feed raises doubts.
 		if r.Baseline {
 			b.Attaches[i].Arrived = r.Began
+			if event := &b.Attaches[i].Event; *event == ident.ReplaceSIM || *event == ident.AddSIM {
+				*event = ident.ListSIM
+			}
 		}
 	}
 	if len(b.Attaches) > 0 {

@@ -48,6 +48,8 @@ type sampler struct {
 	published []ident.Millis
 	encoding  string
 	flags     []string
+	// undecoded holds the errors of the records that did not fit their schemas.
+	undecoded []string
 	// keysAreNumbers counts the Kafka records whose key is a phone number.
 	keysAreNumbers int
 }
@@ -125,7 +127,12 @@ func (s *sampler) addKafka(ctx context.Context, decoder *decode.Decoder, record 
 		return err
 	}
 	_, _, framed := schema.CutFrame(record.Value)
-	switch readable := err == nil && !bytes.ContainsFunc(text, func(r rune) bool { return r < '\t' }); {
+	if err != nil {
+		s.undecoded = append(s.undecoded, err.Error())
+		return nil // It is a finding about the feed.
+	}
+	start := bytes.TrimLeft(text, "\ufeff \t\r\n")
+	switch readable := len(start) > 1 && (start[0] == '{' || start[0] == '[' || start[0] == '"' && start[1] == '{'); {
 	case framed && !readable:
 		s.encoding, s.flags = "Avro or Protobuf in Confluent's framing", []string{"--schema-registry URL"}
 	case !readable:
@@ -147,7 +154,7 @@ func (s *sampler) addKafka(ctx context.Context, decoder *decode.Decoder, record 
 var flagInReason = regexp.MustCompile(`--(time-zone|date-order|country-code)`)
 
 func (s *sampler) report(given Dialect) Sample {
-	sample := Sample{Records: s.Len(), Format: s.Format(), Encoding: s.encoding, UnknownKeys: s.Candidates(), Flags: s.flags}
+	sample := Sample{Records: s.Len() + len(s.undecoded), Format: s.Format(), Encoding: s.encoding, UnknownKeys: s.Candidates(), Flags: s.flags}
 	dialect, _ := given.WithFormat(sample.Format)
 	if sample.Format != "attach" {
 		sample.Flags = append(sample.Flags, "--format "+sample.Format)
@@ -182,6 +189,9 @@ func (s *sampler) report(given Dialect) Sample {
 func (s *sampler) measure(sample *Sample, dialect Dialect) (networks map[string]int) {
 	const networkDigits = 5
 	networks, sample.Problems = map[string]int{}, map[string]int{}
+	for _, reason := range s.undecoded {
+		sample.Problems[reason]++
+	}
 	var numbers, devices, sims, record int
 	var lateness []int64
 	for b := range s.Decoded(dialect) {

@@ -8,6 +8,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"log/slog"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -33,12 +34,7 @@ func ParseNumber(text []byte, countryCode string) (Number, error) {
 		return n, nil
 	}
 	text = cutPrefixFold(cutPrefixFold(bytes.TrimSpace(text), "tel:"), "msisdn-")
-	if uri := bytes.TrimLeft(text, "<"); len(uri) > 4 && bytes.ContainsAny(uri, ":;") {
-		text = cutPrefixFold(cutPrefixFold(cutPrefixFold(uri, "sips:"), "sip:"), "tel:")
-		if end := bytes.IndexAny(text, "@;>"); end >= 0 {
-			text = text[:end]
-		}
-	}
+	text = numberInURI(text)
 	text, international := bytes.CutPrefix(bytes.TrimLeft(text, "( "), []byte("+"))
 	if international {
 		// "+44 (0)7700…" shows the digit that only national callers dial.
@@ -61,6 +57,27 @@ func ParseNumber(text []byte, countryCode string) (Number, error) {
 		return n, nil
 	}
 	return 0, errNumber
+}
+
+// numberInURI returns the number in a tel or SIP URI, with the prefix that its phone-context gives a local one. Other
+// text is returned as it is.
+func numberInURI(text []byte) []byte {
+	if !bytes.ContainsAny(text, ":;") {
+		return text
+	}
+	uri := text[bytes.IndexByte(text, '<')+1:]
+	uri = cutPrefixFold(cutPrefixFold(cutPrefixFold(uri, "sips:"), "sip:"), "tel:")
+	upToDelimiter := func(part []byte) []byte {
+		if end := bytes.IndexAny(part, "@;>"); end >= 0 {
+			return part[:end]
+		}
+		return part
+	}
+	number := upToDelimiter(uri)
+	if _, context, local := bytes.Cut(uri, []byte(";phone-context=+")); local && !bytes.HasPrefix(number, []byte("+")) {
+		return slices.Concat([]byte("+"), upToDelimiter(context), bytes.TrimPrefix(number, []byte("0")))
+	}
+	return number
 }
 
 // ParseE164 reads a number in the one form that CAMARA allows.

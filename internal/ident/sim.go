@@ -17,8 +17,11 @@ func ParseSIM(text []byte) (SIM, error) {
 	if s, ok := plainSIM(text); ok {
 		return s, nil
 	}
-	if s, ok := plainSIM(bytes.TrimLeft(cutPrefixFold(bytes.TrimSpace(text), "imsi"), "-: ")); ok {
-		return s, nil
+	var buf [32]byte
+	if digits, ok := appendDigits(buf[:0], bytes.TrimLeft(cutPrefixFold(bytes.TrimSpace(text), "imsi"), ":")); ok {
+		if s, ok := plainSIM(digits); ok {
+			return s, nil
+		}
 	}
 	return 0, errSIM
 }

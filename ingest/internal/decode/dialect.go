@@ -118,12 +118,12 @@ var synonyms = [fieldCount][]string{
 		"msisdn", "phoneNumber", "gpsi", "callingStationId", "servedMsisdn", "mobileNumber", "telephoneNumber",
 		"subscriberNumber", "mdn", "e164", "e164Msisdn", "servedGpsi",
 	},
-	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber", "mei", "newPei", "servedPei", "gtpv2Mei"},
-	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber", "servedSupi", "e212Imsi"},
+	imei:      {"imei", "imeisv", "pei", "3gppImeisv", "servedImei", "servedImeisv", "deviceImei", "imeiNumber", "mei", "newPei", "newImei", "newImeisv", "servedPei", "gtpv2Mei"},
+	imsi:      {"imsi", "supi", "3gppImsi", "servedImsi", "simImsi", "imsiNumber", "newImsi", "newSupi", "servedSupi", "e212Imsi"},
 	timestamp: {"time", "timestamp", "eventTime", "eventTimestamp", "dateTime", "attachTime", "attachedAt", "seenAt", "ts"},
 	probe:     {"probe", "probeId", "probeName"},
 	status:    {"acctStatusType"},
-	event:     {"event", "simEvent", "action"},
+	event:     {"event", "simEvent", "eventType", "action"},
 }
 
 // otherTimes are names that count for the time only in a record that has none of its synonyms.

@@ -46,7 +46,7 @@ func (c *digitChecker) check(raw *rawAttach, imeiColumn int) {
 	const hint = " has probably lost a leading zero in a number column: export the column as text, or use --trust-digits if it is right"
 	// With its country code, a number is nearly always longer.
 	const longestNational = 10
-	if digits := wholePart(raw.text[msisdn]); c.countryCode != "" && len(digits) != sheet.NationalLength(c.countryCode) && len(digits) > 0 && len(digits) <= longestNational &&
+	if digits := wholePart(raw.text[msisdn]); c.countryCode != "" && !sheet.PlanOf(c.countryCode).IsWholeNational(digits) && len(digits) > 0 && len(digits) <= longestNational &&
 		digits[0] != '0' && !bytes.HasPrefix(digits, []byte(c.countryCode)) {
 		raw.setFault(msisdn, damagedError("msisdn"+hint))
 	}

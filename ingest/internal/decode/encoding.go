@@ -24,7 +24,7 @@ func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, 
 		return err
 	} else if err != nil {
 		b.Problems = append(b.Problems, &Problem{Cause: CauseSyntax, Reason: err.Error()})
-		return nil
+		return nil //nolint:nilerr // The record is at fault, and has been rejected.
 	}
 	d.key = nil
 	if d.Dialect.usesKey() {

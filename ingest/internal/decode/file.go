@@ -94,6 +94,7 @@ const (
 	reportType
 	reachability
 	registration
+	simState
 )
 
 // columns returns what to look for in a header. It accepts more names than JSON keys do: a column titled "number"
@@ -108,9 +109,10 @@ func (f *File) columns() []sheet.Column {
 		status:       {Names: slices.Concat(synonyms[status], []string{"statusType"}), Optional: true},
 		event:        {Names: synonyms[event], Optional: true},
 		otherTime:    {Names: otherTimes, IsDate: true, Optional: true},
-		reportType:   {Names: []string{"type", "eventType", "reportType"}, Optional: true},
+		reportType:   {Names: []string{"type", "reportType"}, Optional: true},
 		reachability: {Names: []string{"reachability"}, Optional: true},
 		registration: {Names: []string{"rmState"}, Optional: true},
+		simState:     {Names: []string{"status", "state", "simStatus", "simState", "op", "operation"}, Optional: true},
 		secondIMEI:   {Names: []string{"imeisv"}},
 		separateDate: {Names: []string{"date", "eventDate", "attachDate", "day"}, IsDate: true},
 	}
@@ -142,11 +144,13 @@ func (f *File) addRow(b *Batch, row *sheet.Row, arrival Arrival) {
 	}
 	raw := rawAttach{text: [fieldCount][]byte(row.Cells)}
 	switch format := f.decoder.Dialect.format; {
-	case format == "amf" && slices.ContainsFunc(row.Cells[reportType:], isGoneState):
+	case format == "amf" && slices.ContainsFunc(row.Cells[event:], isGoneState):
 		raw.origin = ident.Ended
-	case format == "udm" && isOtherUDMEvent(row.Cells[reportType]):
+	case format == "udm" && (isOtherUDMEvent(row.Cells[event]) || isOtherUDMEvent(row.Cells[reportType])):
 		b.Skipped++
 		return
+	case format == "sims" && len(raw.text[event]) == 0 && meansRemoved("state", row.Cells[simState]):
+		raw.text[event] = []byte("remove")
 	}
 	if len(raw.text[timestamp]) == 0 {
 		raw.text[timestamp] = row.Cells[otherTime]

@@ -45,6 +45,10 @@ func (d *Decoder) byFormat(b *Batch, record *fastjson.Value, around envelope, ar
 			if saysGone(report) {
 				origin = ident.Ended
 			}
+		case "sims":
+			if isEmpty(found[event]) && saysRemoved(report) {
+				found[event] = d.arena.NewString("remove")
+			}
 		case "udm": // A MonitoringReport of 3GPP TS 29.503.
 			if isOtherUDMEvent(memberLike(report, "eventtype").GetStringBytes()) {
 				b.Skipped++

@@ -37,6 +37,8 @@ type Decoder struct {
 	numbers     []byte // The text of its numbers.
 	// strays holds, by field, an unknown key that looks like that field.
 	strays [fieldCount][]byte
+	// rivals marks the fields that it has several values for.
+	rivals [fieldCount]bool
 }
 
 // Decode adds what a JSON record holds, which may be several attaches or none, to the batch.

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -54,7 +55,7 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	}
 	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
 	var problem *Problem
-	plain = plain && !looksSwapped(a.Number) && len(raw.text[msisdn]) != sheet.NationalLength(d.CountryCode) && !d.IsProvisioning()
+	plain = plain && !looksSwapped(a.Number) && sheet.PlanOf(d.CountryCode).IsInternational(raw.text[msisdn]) && !d.IsProvisioning()
 	if !plain || raw.faults != nil || raw.numeric != [fieldCount]bool{} || d.tbcd != [fieldCount]bool{} {
 		a, problem = d.parseFields(raw)
 	}
@@ -155,6 +156,9 @@ func (b *Batch) addHint(d *Dialect, a ident.Attach, origin ident.Origin, arrival
 // parseFields reads every field that it can, and returns the worst problem. An identifier that cannot be read is
 // only a partial one, unless an export has damaged it.
 func (d *Dialect) parseFields(raw *rawAttach) (a ident.Attach, worst *Problem) {
+	if isOtherIdentity(raw.text[msisdn]) {
+		raw.text[msisdn] = nil
+	}
 	if d.IsProvisioning() {
 		var err error
 		if a.Event, err = parseEvent(raw.text[event]); err != nil {
@@ -186,6 +190,14 @@ func (d *Dialect) parseFields(raw *rawAttach) (a ident.Attach, worst *Problem) {
 		}
 	}
 	return a, worst
+}
+
+// otherIdentity matches what can stand where the number would, and is none: an external identifier (3GPP TS 29.571),
+// an IMS identity that is derived from the IMSI (TS 23.003), or a MAC address.
+var otherIdentity = regexp.MustCompile(`(?i)^(extid-|<?sips?:\d{14,15}@[^;]*\.3gppnetwork\.org>?$|([\da-f]{2}[-:]){5}[\da-f]{2}$)`)
+
+func isOtherIdentity(text []byte) bool {
+	return bytes.ContainsAny(text, "-:") && otherIdentity.Match(text)
 }
 
 var identifierOf = [fieldCount]ident.Identifiers{imei: ident.IMEI, imsi: ident.IMSI}

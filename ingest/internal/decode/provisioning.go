@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"slices"
+	"strings"
 
 	"github.com/valyala/fastjson"
 
@@ -12,7 +14,7 @@ import (
 )
 
 var (
-	errEvent = errors.New("event must be replace, add, remove or terminate")
+	errEvent = errors.New("event must be replace, add, remove, terminate or baseline")
 
 	snapshotOfAttaches = &Problem{
 		Cause:  CauseShape,
@@ -25,9 +27,9 @@ func parseEvent(text []byte) (ident.SIMEvent, error) {
 	switch sheet.Fold(string(text[bytes.LastIndexByte(text, '_')+1:])) {
 	case "", "replace", "replaced", "swap", "unspecified":
 		return ident.ReplaceSIM, nil
-	case "add", "added":
+	case "add", "added", "insert":
 		return ident.AddSIM, nil
-	case "remove", "removed":
+	case "remove", "removed", "delete":
 		return ident.RemoveSIM, nil
 	case "terminate", "terminated":
 		return ident.TerminateLine, nil
@@ -35,6 +37,26 @@ func parseEvent(text []byte) (ident.SIMEvent, error) {
 		return ident.ListSIM, nil
 	}
 	return ident.ReplaceSIM, errEvent
+}
+
+// stateKeys are where other tools say that a row was deleted, and where a table says that a SIM is no longer in use.
+var stateKeys = []string{"op", "operation", "type", "deleted", "isdeleted", "status", "state", "simstatus", "simstate"}
+
+// meansRemoved reports whether the value under one of those keys says so.
+func meansRemoved(key string, value []byte) bool {
+	folded := sheet.Fold(string(value))
+	if strings.HasSuffix(key, "deleted") {
+		return folded == "true" || folded == "1"
+	}
+	return slices.Contains([]string{"d", "delete", "deleted", "remove", "removed", "deactivated", "inactive", "terminated", "retired"}, folded)
+}
+
+// saysRemoved reports whether a record without an event of its own is about a SIM that has left its line.
+func saysRemoved(record *fastjson.Value) bool {
+	return slices.ContainsFunc(stateKeys, func(key string) bool {
+		value := memberLike(record, key)
+		return value != nil && meansRemoved(key, value.MarshalTo(nil))
+	})
 }
 
 // checkProvision returns the reason for rejecting a provisioning record, or nil.
@@ -95,14 +117,20 @@ func (d *Decoder) changeOfSIMs(b *Batch, before, after *fastjson.Value, op strin
 		}
 		d.addValues(b, &v, ident.Probed, arrival)
 	}
-	had, has := isPair(&old), isPair(&now)
+	had := isPair(&old) && !saysRemoved(before)
+	has := isPair(&now) && !saysRemoved(after)
+	// A new card can be given the old one's IMSI.
+	oldCard, card := memberLike(before, "iccid"), memberLike(after, "iccid")
+	sameCard := isEmpty(oldCard) || isEmpty(card) || oldCard.String() == card.String()
 	switch {
-	case had && has && old[msisdn].String() == now[msisdn].String() && old[imsi].String() == now[imsi].String():
+	case had && has && sameCard && old[msisdn].String() == now[msisdn].String() && old[imsi].String() == now[imsi].String():
 		b.Skipped++
 	case op == "r" && has:
 		emit(now, "baseline")
 	case op == "u" && has && isEmpty(old[msisdn]) && isEmpty(old[imsi]):
 		emit(now, "replace") // The database does not log old values, so the SIM that this one replaces is unknown.
+	case op == "u" && isPair(&now) && !has && isEmpty(old[imsi]):
+		emit(now, "remove")
 	case had || has:
 		if had {
 			emit(old, "remove")

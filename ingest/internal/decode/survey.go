@@ -79,13 +79,23 @@ func (s *Survey) count(path, key string, text []byte) {
 	}
 	values.count++
 	for f := range probe {
-		if couldBe(f, text) {
+		if couldBe(f, text) && (f == describeKey(key).resembles || isTypical(f, text)) {
 			values.like[f]++
 		}
 	}
 	if number, _ := ident.ParseNumber(text, ""); swappedFiller.Match(text) || looksSwapped(number) && describeKey(key).field == msisdn {
 		values.swapped++
 	}
+}
+
+// isTypical tells the fields apart by their first digits, where a value of 15 digits could be any of them.
+func isTypical(f field, text []byte) bool {
+	if len(text) < 14 || len(text) > 16 || wholePart(text) == nil {
+		return true
+	}
+	isIMEI := slices.Contains(reportingBodies, string(text[:2])) || bytes.HasPrefix(text, []byte("01"))
+	isTime := text[0] == '1' || bytes.HasPrefix(text, []byte("20")) && len(text) == 14
+	return f == imei && isIMEI || f == timestamp && isTime || f == imsi && !isIMEI && !isTime
 }
 
 func (s *Survey) hasKey(folded string) bool {

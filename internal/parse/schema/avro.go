@@ -76,7 +76,7 @@ func appendAvro(out []byte, value any) []byte {
 	case bool, int32, int64:
 		return fmt.Append(out, v)
 	case float32:
-		return appendFloat(out, float64(v))
+		return appendRounded(out, float64(v))
 	case float64:
 		return appendFloat(out, v)
 	case *big.Rat:

@@ -158,7 +158,9 @@ func appendValue(out []byte, field protoreflect.FieldDescriptor, value protorefl
 		return appendString(out, value.String())
 	case protoreflect.BytesKind:
 		return appendBytes(out, value.Bytes())
-	case protoreflect.FloatKind, protoreflect.DoubleKind:
+	case protoreflect.FloatKind:
+		return appendRounded(out, value.Float())
+	case protoreflect.DoubleKind:
 		return appendFloat(out, value.Float())
 	case protoreflect.EnumKind:
 		if known := field.Enum().Values().ByNumber(value.Enum()); known != nil {

@@ -104,6 +104,11 @@ func appendFloat(out []byte, value float64) []byte {
 	return strconv.AppendFloat(out, value, 'f', -1, 64)
 }
 
+// appendRounded writes a 32-bit float with only the digits that it has. An identifier in one is then seen to be rounded.
+func appendRounded(out []byte, value float64) []byte {
+	return appendString(out, strconv.FormatFloat(value, 'E', -1, 32))
+}
+
 // closeWith ends an object or array whose members were each followed by a comma.
 func closeWith(out []byte, bracket byte) []byte {
 	return append(bytes.TrimSuffix(out, []byte(",")), bracket)

@@ -139,7 +139,7 @@ func (h *header) unused() (titles []string) {
 }
 
 var (
-	footer     = regexp.MustCompile(`(?i)^(\(?[\d,. ]+ (rows?|records?|row\(s\))\b.*|no rows selected|(grand |sub)?totals?\b.*|(sum|count|rows|records)\b.*|elapsed:.*|end of (report|file|data)\b.*|[-=+ ]{3,})$`)
+	footer     = regexp.MustCompile(`(?i)^(\(?[\d,. ]+ (rows?|records?|row\(s\))\b.*|no rows selected|(grand |sub)?totals?\b.*|(sum|count|rows|records)\b.*|(elapsed|completion time|time):.*|end of (report|file|data)\b.*|[-=+ ]{3,})$`)
 	identifier = regexp.MustCompile(`\d{10}`)
 )
 

@@ -2,6 +2,7 @@ package sheet
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 	"sync"
 
@@ -10,42 +11,80 @@ import (
 	"swapd/internal/ident"
 )
 
-var nationalLengths sync.Map // Of country code to int.
-
-// NationalLength returns how many digits a mobile number has in a country whose national numbers do not start with 0.
-// There, only its length tells a national number from an international one. It returns 0 for other countries.
-func NationalLength(countryCode string) int {
-	if countryCode == "" {
-		return 0
-	}
-	if known, ok := nationalLengths.Load(countryCode); ok {
-		return known.(int)
-	}
-	code, _ := strconv.Atoi(countryCode)
-	region, length := phonenumbers.GetRegionCodeForCountryCode(code), 0
-	example := phonenumbers.GetExampleNumberForType(region, phonenumbers.MOBILE)
-	if example != nil && phonenumbers.GetNddPrefixForRegion(region, true) != "0" {
-		length = len(phonenumbers.GetNationalSignificantNumber(example))
-	}
-	nationalLengths.Store(countryCode, length)
-	return length
+// Plan is what is needed to tell a country's national numbers from international ones that lack their +.
+type Plan struct {
+	countryCode, region string
+	// trunk is what national callers dial first, if anything.
+	trunk string
+	// length is that of a mobile number, without trunk or country code.
+	length int
 }
 
-// ParseNumber is ident.ParseNumber that also knows national numbers by their length.
+var plans sync.Map // Of country code to *Plan.
+
+// PlanOf returns the plan of a country code. For an empty one it returns nil, which takes no number for national.
+func PlanOf(countryCode string) *Plan {
+	if countryCode == "" {
+		return nil
+	}
+	if known, ok := plans.Load(countryCode); ok {
+		return known.(*Plan)
+	}
+	code, _ := strconv.Atoi(countryCode)
+	p := &Plan{countryCode: countryCode, region: phonenumbers.GetRegionCodeForCountryCode(code), trunk: "0"}
+	if example := phonenumbers.GetExampleNumberForType(p.region, phonenumbers.MOBILE); example != nil {
+		p.trunk = phonenumbers.GetNddPrefixForRegion(p.region, true)
+		p.length = len(phonenumbers.GetNationalSignificantNumber(example))
+	}
+	plans.Store(countryCode, p)
+	return p
+}
+
+// IsInternational reports whether a number plainly has its country code.
+func (p *Plan) IsInternational(text []byte) bool {
+	if p == nil || len(text) > 0 && text[0] == '+' {
+		return true
+	}
+	return len(text) == len(p.countryCode)+p.length && string(text[:len(p.countryCode)]) == p.countryCode
+}
+
+// IsWholeNational reports whether digits have the length of a national number, in a country that writes those
+// without a leading 0.
+func (p *Plan) IsWholeNational(digits []byte) bool {
+	return p != nil && p.trunk != "0" && len(digits) == p.length
+}
+
+// ParseNumber is ident.ParseNumber that also knows the national numbers that do not start with a trunk prefix of 0.
 func ParseNumber(text []byte, countryCode string) (ident.Number, error) {
 	number, err := ident.ParseNumber(text, countryCode)
-	length := NationalLength(countryCode)
-	if err != nil || length == 0 || isInternational(text) {
+	p := PlanOf(countryCode)
+	if err != nil || p == nil || bytes.ContainsRune(text, '+') || bytes.HasPrefix(text, []byte("msisdn-")) {
 		return number, err
 	}
-	if digits := number.String()[1:]; len(digits) == length {
-		return ident.ParseE164("+" + countryCode + digits)
+	digits := slices.DeleteFunc(bytes.Clone(text), func(c byte) bool { return c < '0' || c > '9' })
+	switch {
+	case p.IsInternational(digits), bytes.HasPrefix(digits, []byte("00")), digits[0] == '0' && p.trunk == "0":
+		return number, nil
+	case p.IsWholeNational(digits):
+		return ident.ParseE164("+" + countryCode + string(digits))
+	}
+	// What is left is rare, and the library's answer takes microseconds.
+	if national, ok := p.asNational(string(digits)); ok {
+		return ident.ParseE164(phonenumbers.Format(national, phonenumbers.E164))
 	}
 	return number, nil
 }
 
-// isInternational reports whether a number's spelling says that it has its country code.
-func isInternational(text []byte) bool {
-	first := bytes.IndexAny(text, "+0123456789")
-	return first >= 0 && (text[first] == '+' || text[first] == '0') || bytes.HasPrefix(text, []byte("msisdn-"))
+// asNational reads digits as a national number if they are a mobile one, or could be and make no sense otherwise.
+func (p *Plan) asNational(digits string) (*phonenumbers.PhoneNumber, bool) {
+	national, err := phonenumbers.Parse(digits, p.region)
+	if err != nil || strconv.Itoa(int(national.GetCountryCode())) != p.countryCode {
+		return nil, false
+	}
+	if kind := phonenumbers.GetNumberType(national); kind == phonenumbers.MOBILE || kind == phonenumbers.FIXED_LINE_OR_MOBILE {
+		return national, true
+	}
+	international, err := phonenumbers.Parse("+"+digits, "")
+	isForeign := err == nil && phonenumbers.IsValidNumber(international)
+	return national, !isForeign && len(phonenumbers.GetNationalSignificantNumber(national)) == p.length
 }

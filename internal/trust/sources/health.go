@@ -104,6 +104,9 @@ type health struct {
 	// LastHeard is when the latest attach arrived. Since BusySince, the longest pause has been LongestPause.
 	LastHeard, BusySince ident.Millis
 	LongestPause         time.Duration
+
+	// Retired says that the operator has given the source up, and that it has sent nothing since.
+	Retired bool
 }
 
 // Pack lists the fields that are stored.
@@ -118,6 +121,7 @@ func (h *health) Pack(f *store.Fields) {
 	store.Number(f, &h.LastHeard)
 	store.Number(f, &h.BusySince)
 	store.Number(f, &h.LongestPause)
+	store.Flag(f, &h.Retired)
 }
 
 // accept counts an attach, and appends the lapses that it ends.

@@ -32,7 +32,7 @@ func HTTP(client string) string { return httpPrefix + client }
 
 // Config holds the limits that sources are held to.
 type Config struct {
-	// Topics are those that are being read. The partitions of others are not judged.
+	// Topics are the probes' topics that are being read. The partitions of others are not judged.
 	Topics []string
 	// MaxLag is how long a fault may last before answers are stale. Zero turns off all but a MaxSilence that is set.
 	MaxLag time.Duration
@@ -42,8 +42,9 @@ type Config struct {
 
 // Monitor holds the health of all sources.
 type Monitor struct {
-	config Config
-	db     *store.DB
+	config   Config
+	db       *store.DB
+	openedAt ident.Millis
 	// writes orders transactions, whose commit handlers may run in another order.
 	writes atomic.Uint64
 
@@ -64,7 +65,7 @@ type versioned struct {
 
 // Open loads what is known of the sources.
 func Open(db *store.DB, config Config) (*Monitor, error) {
-	m := &Monitor{config: config, db: db, sources: map[string]*versioned{}}
+	m := &Monitor{config: config, db: db, openedAt: ident.Now(), sources: map[string]*versioned{}}
 	return m, db.View(func(tx *store.Tx) error {
 		for key, h := range healths.Prefixed(tx, nil) {
 			name := string(key)
@@ -112,6 +113,7 @@ func (o *Observation) Rejected(at ident.Millis, problem string, namedALine bool)
 func (m *Monitor) Observe(tx *store.Tx, o *Observation, attaches []ident.Attach) (lost int64) {
 	h, _ := healths.Get(tx, []byte(o.Source))
 	h.Expected = o.Expected
+	h.Retired = false
 	var ended []Lapse
 	for i := range attaches {
 		a := &attaches[i]
@@ -145,13 +147,8 @@ func (m *Monitor) Observe(tx *store.Tx, o *Observation, attaches []ident.Attach)
 	return lost
 }
 
-// save stores a source's health. The zero value forgets the source.
 func (m *Monitor) save(tx *store.Tx, source string, h health) {
-	if h == (health{}) {
-		healths.Delete(tx, []byte(source))
-	} else {
-		healths.Put(tx, []byte(source), h)
-	}
+	healths.Put(tx, []byte(source), h)
 	write := m.writes.Add(1)
 	tx.OnCommit(func() {
 		m.mu.Lock()
@@ -173,10 +170,32 @@ func (m *Monitor) currentFaults() []fault {
 	for name, source := range m.sources {
 		faults = m.config.appendFaults(faults, name, &source.health)
 	}
+	faults = m.appendUnheardTopics(faults)
 	slices.SortFunc(faults, func(a, b fault) int {
 		return cmp.Or(cmp.Compare(a.deadline, b.deadline), cmp.Compare(a.source, b.source))
 	})
 	m.faults.Store(&faults)
+	return faults
+}
+
+// appendUnheardTopics holds a topic that has never sent an attach to a MaxSilence that is set, from the start of the
+// process. One unused partition among others is no fault. The caller holds mu.
+func (m *Monitor) appendUnheardTopics(faults []fault) []fault {
+	if m.config.MaxSilence == nil || *m.config.MaxSilence == 0 {
+		return faults
+	}
+	heard := map[string]bool{}
+	for name, source := range m.sources {
+		topic, _, _ := strings.Cut(name, "/")
+		heard[topic] = heard[topic] || source.LastHeard != 0 || source.Retired
+	}
+	for _, topic := range m.config.Topics {
+		if !heard[topic] {
+			faults = append(faults, fault{
+				source: topic, kind: silent, affects: ident.IMEI | ident.IMSI, since: m.openedAt, deadline: m.openedAt.Add(*m.config.MaxSilence),
+			})
+		}
+	}
 	return faults
 }
 
@@ -239,7 +258,7 @@ func (m *Monitor) Retire(tx *store.Tx) (faults map[string]string) {
 	faults = map[string]string{}
 	for _, f := range m.overdue() {
 		faults[f.source] = f.describe()
-		m.save(tx, f.source, health{})
+		m.save(tx, f.source, health{Retired: true})
 	}
 	m.retireProbes(tx)
 	return faults

@@ -120,6 +120,25 @@ func TestALimitOnSilenceIsLearnedFromTwoSteadyDaysAndNotFromAnOutage(t *testing.
 	})
 }
 
+func TestATopicThatHasNeverSentIsSilentUntilItIsRetired(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db, config := storetest.Open(t, t.TempDir()), Config{Topics: []string{"probes"}, MaxSilence: new(time.Minute)}
+		m, err := Open(db, config)
+		require.NoError(t, err)
+		require.NoError(t, m.Fresh(both))
+		time.Sleep(time.Minute)
+		require.ErrorContains(t, m.Fresh(both), "source probes: it has been silent")
+		require.NoError(t, db.Update(func(tx *store.Tx) error {
+			require.Contains(t, m.Retire(tx), "probes")
+			return nil
+		}))
+		m, err = Open(db, config)
+		require.NoError(t, err)
+		time.Sleep(time.Hour)
+		require.NoError(t, m.Fresh(both))
+	})
+}
+
 func TestProbesAndLapsesAreBounded(t *testing.T) {
 	var counts, sum ProbeCounts
 	var lapses []Lapse

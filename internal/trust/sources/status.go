@@ -38,7 +38,7 @@ func (m *Monitor) Status() (status Status) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(m.sources)) {
-		if h := &m.sources[name].health; *h != (health{}) {
+		if h := &m.sources[name].health; !h.Retired {
 			status.Sources = append(status.Sources, SourceStatus{name, h.LastHeard, int64(m.config.silenceLimit(h).Seconds()), faults[name]})
 		}
 	}
@@ -50,5 +50,12 @@ func (m *Monitor) Status() (status Status) {
 
 // HasHTTP reports whether any client has posted attaches.
 func (m *Monitor) HasHTTP() bool {
-	return slices.ContainsFunc(m.Status().Sources, func(s SourceStatus) bool { return strings.HasPrefix(s.Name, httpPrefix) })
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for name := range m.sources {
+		if strings.HasPrefix(name, httpPrefix) {
+			return true
+		}
+	}
+	return false
 }

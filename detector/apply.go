@@ -1,0 +1,155 @@
+package detector
+
+import (
+	"slices"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+// applyOne applies an attach to its line, or to the lines that have its SIM.
+func (b *batch) applyOne(tx *store.Tx, a *ident.Attach, guess slot) {
+	if a.Number == 0 {
+		joined := b.sims != nil && b.join(tx, *a)
+		if !joined && !a.Origin.IsHint() {
+			b.wait(tx, *a)
+		}
+		return
+	}
+	s, repeat := b.applyToLine(tx, a, guess)
+	if !repeat && b.sims != nil && a.SIM != 0 && !a.Origin.IsHint() {
+		b.learn(tx, a.SIM, s)
+	}
+}
+
+// applyToLine applies an attach that has a number. It returns the line's slot, and whether the attach told nothing new.
+func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, repeat bool) {
+	if a.Origin == ident.Ongoing || a.Origin == ident.Ended {
+		// These are most of a RADIUS feed, and nearly all are about the phone and SIM that the line was last seen with.
+		s, known := b.table.find(a.Number)
+		if known && !b.table.entry(s).sighting(newest).covers(a) {
+			b.applyRules(tx, s, a)
+			if b.sims != nil && a.Origin == ident.Ongoing {
+				b.indexSIM(a.SIM, s)
+			}
+		}
+		return s, true
+	}
+	s = b.table.findOrAdd(a.Number, guess)
+	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0
+	ordinary = ordinary && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
+	if ordinary && b.applyRepeat(s, a) {
+		return s, true
+	}
+	if !ordinary || !b.applyFirst(s, a) {
+		b.applyRules(tx, s, a)
+	}
+	return s, false
+}
+
+// covers reports whether the sighting has every identifier that the attach has.
+func (s sighting) covers(a *ident.Attach) bool {
+	return (a.Device == 0 || a.Device == s.device) && (a.SIM == 0 || a.SIM == s.sim)
+}
+
+// applyRepeat is a fast path for applyRules. It handles the usual record, which shows the same phone and SIM as
+// the line's last two sightings, and so only moves the last one's time. It reports whether it applied.
+func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
+	e := b.table.entry(s)
+	before := e.sighting(previous)
+	last := e.sighting(newest)
+	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
+		a.Time < before.at || last.marks&historyCut != 0 {
+		return false
+	}
+	if a.Time <= last.at {
+		return true
+	}
+	moved := sighting{at: a.Time, device: a.Device, sim: a.SIM}
+	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&continuous != 0 || last.at == before.at) {
+		moved.marks = continuous
+	}
+	if last.at != before.at && (moved.marks == 0 || last.marks&standsIn != 0) {
+		moved.marks |= standsIn // As pruning the last sighting would.
+	}
+	b.undo = appendStamp(b.undo, s, e)
+	encodeSighting(e[newest:], moved)
+	b.changes = appendStamp(b.changes, s, e)
+	return true
+}
+
+// applyFirst is a fast path for applyRules. It handles a line's first record, if that has both identifiers. It
+// reports whether it applied.
+func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
+	if !b.table.entry(s).empty() || a.Device == 0 || a.SIM == 0 {
+		return false
+	}
+	swap := Change{At: a.Time, Swapped: true}
+	next := newEntry(a.Number, line{sightingOf(a)}, [...]Change{swap, swap})
+	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time}, Swap{a.Number, SIM, a.Time})
+	b.replace(s, &next)
+	return true
+}
+
+// applyRules handles any attach: it raises the doubts that the attach calls for, adds it to its line unless it is
+// only a hint, and drops the doubts that are settled.
+func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
+	l := b.load(tx, s)
+	if a.Event != 0 && !a.Origin.IsHint() {
+		b.addProvision(tx, s, l, provisionOf(a))
+		return
+	}
+	had := readDoubts(tx, b.table.entry(s))
+	seen := sightingOf(a)
+	// A session in progress on a phone or SIM that the line never had is a swap whose own record was lost.
+	if a.Origin == ident.Ongoing && l.neverHad(seen) == 0 {
+		return
+	}
+	open := slices.Clone(had)
+	for _, doubt := range b.rules.raised(l, a, b.config) {
+		open = withDoubt(open, doubt)
+	}
+	switch {
+	case a.Origin == ident.Baseline:
+		seen = l.asBaseline(seen, b.imports.isFirst(a.Arrived, s, l))
+		open = b.rules.doubtLeftOut(open, l, a, seen)
+	case b.config.isBackdated(a, l) && b.rules.unexplained(l, seen) != 0:
+		seen.marks |= suspectClock
+	}
+	if a.Origin != ident.Rejected && a.Origin != ident.Ended {
+		before := b.table.entry(s).changes()
+		l = b.addSighting(tx, s, l, seen)
+		after := b.table.entry(s).changes()
+		open = slices.DeleteFunc(open, func(d Doubt) bool {
+			return d.isAbout(a) || after[d.Kind] != before[d.Kind] && d.provedBy(seen, after[d.Kind])
+		})
+	}
+	open = slices.DeleteFunc(open, func(d Doubt) bool { return b.rules.settles(l, d) })
+	b.saveDoubts(tx, s, a.Number, had, open)
+}
+
+// addSighting inserts a sighting into the line that was loaded, works out its latest changes again, and saves it.
+func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
+	l, added := l.add(seen)
+	if !added {
+		return l
+	}
+	l = b.rules.prune(l)
+	changes := b.announce(s, l)
+	l = b.rules.limit(l)
+	b.save(tx, s, l, changes)
+	return l
+}
+
+// announce works out a line's latest changes, and notes those that have moved later as swaps.
+func (b *batch) announce(s slot, l line) [len(kinds)]Change {
+	e := b.table.entry(s)
+	before := e.changes()
+	changes := b.rules.changes(l, before)
+	for kind, change := range changes {
+		if change.Swapped && (change.At > before[kind].At || !before[kind].Swapped) {
+			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At})
+		}
+	}
+	return changes
+}
