@@ -63,7 +63,11 @@ func (in *Intake) Accept(ctx context.Context, body []byte, dialect Dialect, clie
 		b.collect(&b.Batch, Reject{Time: now, Source: seen.Source, Offset: int64(cmp.Or(row.Item, row.Line))})
 	}
 	outcome.Accepted = b.Accepted()
-	err := in.store(ctx, &b, seen)
+	// Earlier refusals go first. Stored after a newer attach of their line, they would put that in doubt.
+	err := in.storeRefused(ctx)
+	if err == nil {
+		err = in.store(ctx, &b, seen)
+	}
 	if errors.Is(err, store.ErrUnwritable) {
 		in.refused.add(b.Attaches)
 	}

@@ -25,6 +25,8 @@ var errRefused = errors.New("attaches were posted and could not be stored")
 // clients should send them again. Until they do, a line that such an attach would have changed is in doubt.
 type refusedPosts struct {
 	waiting atomic.Bool
+	// storing lets one caller at a time store the hints.
+	storing sync.Mutex
 
 	mu       sync.Mutex
 	hints    []ident.Attach
@@ -44,7 +46,7 @@ func (r *refusedPosts) add(attaches []ident.Attach) {
 		}
 		r.hints = append(r.hints, a)
 	}
-	r.waiting.Store(len(r.hints) > 0)
+	r.waiting.Store(len(r.hints) > 0 || r.overflow)
 }
 
 // Fresh returns nil unless there are refused attaches whose lines have not been put in doubt yet.
@@ -63,12 +65,18 @@ func (in *Intake) Run(ctx context.Context, log *slog.Logger) error {
 	return nil
 }
 
+// storeRefused stores the doubts that refused attaches raise, if there are any.
 func (in *Intake) storeRefused(ctx context.Context) error {
 	r := &in.refused
+	if !r.waiting.Load() {
+		return nil
+	}
+	r.storing.Lock()
+	defer r.storing.Unlock()
 	r.mu.Lock()
 	hints, overflow := r.hints, r.overflow
 	r.mu.Unlock()
-	if len(hints) == 0 {
+	if len(hints) == 0 && !overflow {
 		return nil
 	}
 	if err := in.DB.Writable(); err != nil {

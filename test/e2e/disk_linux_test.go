@@ -39,3 +39,20 @@ func TestANodeThatCannotStoreAnAttachSaysNoToNobodyAndThenDoubtsItsLine(t *testi
 	require.Equal(t, "3", s.Status().Get("lines"))
 	s.AwaitStatus("failingJobs", "[]")
 }
+
+func TestARefusedPostThatIsSentAgainLeavesNoDoubtHoweverSoonTheNextSwapComes(t *testing.T) {
+	t.Parallel()
+	s := rig.Start(t)
+	s.App.Ingest(settled)
+	refused := newPhone(2)
+	limitFileSize(t, s, 8<<10)
+	s.App.Post("/ingest/v1/attaches", refused).WantError(503, "UNAVAILABLE")
+	rig.Await(t, "noting the refusal has failed", func() bool { return strings.Contains(s.CLI("status"), "noting refused attaches") })
+
+	limitFileSize(t, s, unix.RLIM_INFINITY)
+	rig.Await(t, "the post is accepted", func() bool { return s.App.Post("/ingest/v1/attaches", refused).Status == 200 })
+	swapped := time.Now()
+	s.App.Ingest(rig.Attach(line, 3, 1, swapped))
+	s.AwaitReady()
+	require.Equal(t, rig.Stamp(swapped), s.App.Date("device", line))
+}
