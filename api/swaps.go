@@ -162,8 +162,11 @@ func (q swapQueries) retrieveDate(c *camara.Call) error {
 		return err
 	case f.refusal != nil:
 		return f.refusal
-	case f.RuleOutLater() != nil:
-		return refuse(f.RuleOutLater())
+	}
+	if why := f.RuleOutLater(); why != nil {
+		return refuse(why)
+	}
+	switch {
 	case f.At == 0 && (q.kind == detector.Device || !f.Known):
 		return q.noData()
 	case f.At == 0: // SIM Swap has null for a line without a SIM.

@@ -132,14 +132,14 @@ const (
 // provisionUpTo applies the provisioning records that are due by a time, and reports whether there were any.
 func (r *rules) provisionUpTo(at ident.Millis) (applied bool) {
 	for len(r.provisionReasons) < len(r.provisions) && r.provisions[len(r.provisionReasons)].At <= at {
-		r.provisionReasons = append(r.provisionReasons, r.provide(r.provisions[len(r.provisionReasons)]))
+		r.provisionReasons = append(r.provisionReasons, r.applyProvision(r.provisions[len(r.provisionReasons)]))
 		applied = true
 	}
 	return applied
 }
 
-// provide applies one provisioning record, and says whether it is a SIM swap.
-func (r *rules) provide(p provision) Reason {
+// applyProvision applies one provisioning record, and says whether it is a SIM swap.
+func (r *rules) applyProvision(p provision) Reason {
 	switch p.Event {
 	case ident.TerminateLine:
 		r.takeOff(func(ident.SIM) bool { return true })

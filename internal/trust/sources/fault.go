@@ -34,21 +34,20 @@ func (f fault) Error() string {
 }
 
 func (f fault) describe() string {
-	const mend = "; if its key has changed, restart with --field, and they are read again"
-	var what string
+	const advice = "; if its key has changed, restart with --field, and they are read again"
 	switch f.kind {
 	case allRejected:
-		what = fmt.Sprintf("its last %d records were all rejected: %s", f.records, f.problem)
+		return fmt.Sprintf("its last %d records were all rejected: %s", f.records, f.problem)
 	case noIMEIs:
-		what = fmt.Sprintf("its last %d records had no IMEI%s", f.records, mend)
+		return fmt.Sprintf("its last %d records had no IMEI%s", f.records, advice)
 	case noIMSIs:
-		what = fmt.Sprintf("its last %d records had no IMSI%s", f.records, mend)
+		return fmt.Sprintf("its last %d records had no IMSI%s", f.records, advice)
 	case oldTimes:
-		what = fmt.Sprintf("it used to be current, and its last %d records had old times; check the probe's clock and --time-zone", f.records)
+		return fmt.Sprintf("it used to be current, and its last %d records had old times; check the probe's clock and --time-zone", f.records)
 	case silent:
-		what = fmt.Sprintf("it has been silent since %v, for longer than --max-silence", f.since)
+		return fmt.Sprintf("it has been silent since %v, for longer than --max-silence", f.since)
 	}
-	return what
+	return ""
 }
 
 // appendFaults appends what is wrong with a source, and the deadline of its silence.

@@ -66,10 +66,7 @@ var longNumber = regexp.MustCompile(`\d{9,}`)
 // Merge adds later figures. It makes their names safe to show, since they come from outside.
 func (counts *ProbeCounts) Merge(later ProbeCounts) {
 	for name, added := range later {
-		count := (*counts)[name]
-		if count == nil || !isSafeName(name) {
-			count = counts.of(safeName(name))
-		}
+		count := counts.of(safeName(name))
 		count.Accepted += added.Accepted
 		count.Rejected += added.Rejected
 		if added.LastHeard >= count.LastHeard && added.Accepted > 0 {
@@ -77,8 +74,6 @@ func (counts *ProbeCounts) Merge(later ProbeCounts) {
 		}
 	}
 }
-
-func isSafeName(name string) bool { return safeName(name) == name }
 
 func safeName(name string) string {
 	return strings.Map(func(r rune) rune {
