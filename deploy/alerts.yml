@@ -44,6 +44,15 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "A background job of {{ $labels.instance }} keeps failing, so events may not be going out. swapd status names it."}
+      - alert: SwapdSharesUnowned
+        expr: swapd_unowned_shares > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} sees shares that no node holds, so events are not going out. swapd status says why."}
+      - alert: SwapdKafkaUnsafe
+        expr: swapd_kafka_warnings > 0
+        labels: {severity: warning}
+        annotations: {summary: "Kafka is set up so that it could lose records, or hide a loss from {{ $labels.instance }}. swapd status says how."}
       - alert: SwapdRejects
         expr: sum without (cause) (rate(swapd_rejects_total[10m])) > 0.01 * rate(swapd_attaches_total[10m])
         for: 10m

@@ -63,6 +63,7 @@ type Feed struct {
 	// gapCount is above zero while there is a gap.
 	gapCount  atomic.Int64
 	hasDirect atomic.Bool
+	warnings  atomic.Pointer[[]string]
 	// metadataStale asks for a metadata refresh ahead of time.
 	metadataStale worker.Signal
 	// commitMu makes a commit and the update of progress that follows it one step, as seen by AcceptGaps.
@@ -139,6 +140,12 @@ func (f *Feed) refreshMetadata(ctx context.Context) (broker.Metadata, error) {
 	}
 	for name, topicErr := range f.progress.applyMetadata(metadata, err, asked) {
 		f.Log.Warn("a topic cannot be read; waiting for it", "topic", name, "error", topicErr)
+	}
+	if warnings := metadata.Warnings(); len(metadata.Partitions) > 0 && !slices.Equal(warnings, f.Warnings()) {
+		f.warnings.Store(&warnings)
+		for _, warning := range warnings {
+			f.Log.Warn(warning)
+		}
 	}
 	return metadata, err
 }
@@ -243,8 +250,8 @@ func (f *Feed) commit(b *fetchedBatch) error {
 func (f *Feed) save(tx *store.Tx, b *fetchedBatch) {
 	f.progress.save(tx, b)
 	for i := range b.updates {
-		if update := &b.updates[i]; update.gap != nil {
-			f.putGap(tx, positionKey(update.partition), *update.gap)
+		if update := &b.updates[i]; update.gap != "" {
+			f.putGap(tx, positionKey(update.partition), Gap{ident.Now(), update.partition.String(), update.gap})
 		}
 	}
 	f.judgeSources(tx, b)

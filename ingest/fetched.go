@@ -31,9 +31,11 @@ type partitionUpdate struct {
 	partition broker.Partition
 	position  position
 	// moved says that position has changed, and must be stored.
-	moved         bool
-	gap           *Gap
-	highWatermark int64
+	moved bool
+	// gap, if set, says which records were lost.
+	gap string
+	// end is the offset after the partition's last record, or zero if that was not learned.
+	end int64
 	// watermark, if set, is a moment at which the partition held no record beyond position.
 	watermark time.Time
 	// accepted counts the fetch's good records. The observation holds the rejects since the last of them.
@@ -41,6 +43,8 @@ type partitionUpdate struct {
 	sources.Observation
 	err error
 }
+
+func (u *partitionUpdate) addGap(what string) { u.gap = joinGaps(u.gap, what) }
 
 func (b *fetchedBatch) moved() bool {
 	for _, update := range b.updates {

@@ -19,6 +19,9 @@ type fetcher struct {
 	feed    *Feed
 	conn    *broker.Fetcher
 	readers []*partitionReader
+	// logEndsAt is when the ends of the leader's logs were last asked for.
+	logEndsAt time.Time
+	throttled bool
 }
 
 func newFetcher(feed *Feed, partitions []broker.Partition) *fetcher {
@@ -48,6 +51,9 @@ func (f *fetcher) run(ctx context.Context, batches chan<- *fetchedBatch) {
 		case <-ctx.Done():
 			return
 		}
+		if errors.Is(err, broker.ErrThrottled) {
+			continue
+		}
 		errorLog.Report(f.feed.Log, "fetching from Kafka", err)
 		if err != nil {
 			f.feed.metadataStale.Notify()
@@ -67,14 +73,19 @@ func (f *fetcher) fetch(ctx context.Context, b *fetchedBatch) (partitionErr erro
 	offsets := make([]broker.PartitionOffset, len(f.readers))
 	for i, r := range f.readers {
 		offsets[i] = broker.PartitionOffset{Partition: r.Partition, Cursor: r.Cursor}
-		if r.goalAt.IsZero() {
+		if r.goalAt.IsZero() && r.logEnd.Err == nil {
 			wait = 0 // Answer the first fetch at once, since the node is not ready before that.
 		}
 	}
+	f.refreshLogEnds(ctx)
 	asked := time.Now()
 	fetched, err := f.conn.Fetch(ctx, offsets, wait)
+	if errors.Is(err, broker.ErrThrottled) && !f.throttled {
+		f.throttled = true
+		f.feed.Log.Warn("a Kafka quota is slowing the feed down; if it falls behind, raise consumer_byte_rate", "broker", f.readers[0].Leader)
+	}
 	for i, r := range f.readers {
-		update := partitionUpdate{partition: r.Partition, err: err}
+		update := partitionUpdate{partition: r.Partition, end: r.logEnd.At, err: err}
 		before := r.position
 		if err == nil {
 			update.err = f.readPartition(ctx, b, r, fetched[i], &update, asked)
@@ -91,7 +102,7 @@ func (f *fetcher) fetch(ctx context.Context, b *fetchedBatch) (partitionErr erro
 
 // readPartition decodes one partition's part of a fetch response. asked is when the request was sent.
 func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partitionReader, fetched broker.FetchResult, update *partitionUpdate, asked time.Time) error {
-	if !r.hasPosition || r.recreated() || errors.Is(fetched.Err, broker.ErrOutOfRange) {
+	if !r.hasPosition || r.recreated() || errors.Is(fetched.Err, broker.ErrLost) {
 		return f.resetOffset(ctx, r, update)
 	}
 	if fetched.Err != nil {
@@ -114,7 +125,7 @@ func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partiti
 	if r.topic.Own == nil && (update.accepted > 0 || update.Rejects > 0) {
 		b.observed = append(b.observed, observed{update.Observation, first, len(b.Attaches), from.Offset < r.RereadTo})
 	}
-	update.highWatermark = fetched.HighWatermark
+	update.end = max(update.end, fetched.HighWatermark)
 	if stopErr != nil {
 		r.Cursor = from.Cursor
 		if stoppedAt > from.Offset { // The records before it are kept.
@@ -126,34 +137,7 @@ func (f *fetcher) readPartition(ctx context.Context, b *fetchedBatch, r *partiti
 	if !update.watermark.IsZero() {
 		r.watermark = ident.At(update.watermark)
 	}
-	return err
-}
-
-// advanceWatermark returns a moment such that everything published to the partition before it has been read, or
-// zero if this fetch proves no new one.
-//
-// Reaching the end of the partition proves the time of the request. A busy partition's end keeps moving, so the
-// reader also remembers one earlier end as its goal: reaching that proves the time at which it was the end.
-func (f *fetcher) advanceWatermark(ctx context.Context, r *partitionReader, fetched broker.FetchResult, asked time.Time) (at time.Time) {
-	reached := r.Offset
-	if waited := time.Since(r.goalAt); reached >= fetched.LastStable && reached < fetched.HighWatermark && waited > f.feed.interval(time.Second) {
-		// An open transaction holds back all that follows it. That hides nothing, unless some of it is committed.
-		peek := broker.PartitionOffset{Partition: r.Partition, Cursor: broker.CursorAt(max(r.openUntil, reached))}
-		if peek.Offset < fetched.HighWatermark {
-			r.openUntil, _ = f.feed.Client.Fetcher().SkipOpenTransactions(ctx, peek)
-		}
-	}
-	if reached >= fetched.LastStable {
-		reached = max(reached, r.openUntil)
-	}
-	if reached >= r.goal {
-		at = r.goalAt
-		r.goal, r.goalAt = fetched.HighWatermark, asked
-	}
-	if reached >= fetched.HighWatermark {
-		return asked
-	}
-	return at
+	return cmp.Or(err, r.logEnd.Err)
 }
 
 // resetOffset moves a reader to the first offset that its partition still has. It reports a gap if records were
@@ -174,7 +158,7 @@ func (f *fetcher) resetOffset(ctx context.Context, r *partitionReader, update *p
 		what = fmt.Sprintf("the partition was truncated below offset %d, which had been read", r.Offset)
 	}
 	if what != "" {
-		update.gap = &Gap{Time: ident.Now(), Partition: r.String(), What: what}
+		update.addGap(what)
 	}
 	r.position = position{Cursor: broker.CursorAt(start), TopicID: r.Partition.TopicID}
 	r.hasPosition = true
@@ -182,5 +166,7 @@ func (f *fetcher) resetOffset(ctx context.Context, r *partitionReader, update *p
 	r.goal = 0
 	r.goalAt = time.Time{}
 	r.openUntil = 0
+	r.logEnd, r.logEndAt = broker.Offset{}, time.Time{}
+	f.logEndsAt = time.Time{}
 	return nil
 }

@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"time"
 
@@ -105,14 +107,19 @@ func (p *progress) updateFreshness() {
 	p.freshness.Store(v)
 }
 
-func (at *partitionProgress) describe() string {
-	switch {
-	case at.err != nil:
-		return fmt.Sprintf("%v: %v", at.Partition, at.err)
-	case at.Leader < 0:
-		return fmt.Sprintf("%v has no leader", at.Partition)
+// trouble returns what keeps the partition from being read to its end, if anything is known to.
+func (at *partitionProgress) trouble() error {
+	if at.Leader < 0 {
+		return errors.New("it has no leader")
 	}
-	return fmt.Sprintf("%v is %d records behind", at.Partition, at.highWatermark-at.position.Offset)
+	return cmp.Or(at.err, at.Trouble())
+}
+
+func (at *partitionProgress) describe() string {
+	if err := at.trouble(); err != nil {
+		return fmt.Sprintf("%v: %v", at.Partition, err)
+	}
+	return fmt.Sprintf("%v is %d records behind", at.Partition, max(0, at.end-at.position.Offset))
 }
 
 // maxBadRun is how many rejects in a row make a topic that used to work count as unreadable.

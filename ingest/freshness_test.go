@@ -101,3 +101,18 @@ func TestANewPartitionHasMaxLagToBeRead(t *testing.T) {
 		require.ErrorContains(t, f.Fresh(), "probes/1")
 	})
 }
+
+func TestWhatALeaderSaidAfterItWasLastConfirmedProvesNothing(t *testing.T) {
+	inBubble(t, func(t *testing.T, f simulatedFeed) {
+		f.hasPartitions(1)
+		confirmed := time.Now()
+		time.Sleep(time.Second)
+		f.caughtUp(0)
+
+		moved := partition(0)
+		moved.Leader, moved.LeaderEpoch = 2, 1
+		f.progress.applyMetadata(broker.Metadata{Partitions: []broker.Partition{moved}}, nil, time.Now())
+		f.caughtUp(0) // From the old leader still.
+		require.Equal(t, confirmed, f.Watermark())
+	})
+}

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// gaps holds the latest gap of each partition, keyed as positions is, and those of other sources by name.
+	// gaps holds one entry for each partition that has gaps, keyed as positions is, and for other sources by name.
 	gaps = store.Table[Gap]("feed-gaps")
 	// retiredTopics holds the topics that were read before, and that the operator has given up.
 	retiredTopics = store.Bucket("feed-retired-topics")
@@ -39,8 +39,23 @@ func (f *Feed) AddGap(tx *store.Tx, source, what string) {
 	f.putGap(tx, store.Name(source), Gap{Time: ident.Now(), Partition: source, What: what})
 }
 
+// joinGaps describes two gaps of one source, within a bounded length.
+func joinGaps(earlier, later string) string {
+	const maxLength, more = 1000, "; and more"
+	switch {
+	case earlier == "":
+		return later
+	case earlier == later, strings.HasSuffix(earlier, more):
+		return earlier
+	case len(earlier)+len(later) > maxLength:
+		return earlier + more
+	}
+	return earlier + "; " + later
+}
+
 func (f *Feed) putGap(tx *store.Tx, key []byte, gap Gap) {
-	gaps.Put(tx, key, gap)
+	earlier, _ := gaps.Get(tx, key)
+	gaps.Put(tx, key, Gap{gap.Time, gap.Partition, joinGaps(earlier.What, gap.What)})
 	f.gapCount.Add(1) // Before the commit, so that it is never later than the offset that moves past the gap.
 	tx.OnCommit(func() {
 		f.Log.Error("the feed has a gap, so swapd answers no query with a no; import what is missing, then run swapd accept-gap",

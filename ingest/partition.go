@@ -3,6 +3,7 @@ package ingest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"swapd/ingest/internal/decode"
@@ -21,7 +22,10 @@ type partitionReader struct {
 	// name is the partition's name as a source, and fingerprint that of its dialect.
 	name, fingerprint string
 
-	// goal was the partition's high watermark at the time goalAt.
+	// logEnd was the end of the leader's log at the time logEndAt, with the error of asking again since then.
+	logEnd   broker.Offset
+	logEndAt time.Time
+	// goal was the partition's end at the time goalAt.
 	goal   int64
 	goalAt time.Time
 	// watermark is the latest moment at which the partition held nothing that this reader has not read, or zero.
@@ -42,14 +46,14 @@ func (r *partitionReader) add(ctx context.Context, b *fetchedBatch, update *part
 	arrival := window.Arrival(ident.Millis(record.Millis), record.LogAppendTime)
 	switch {
 	case record.Err != nil:
-		b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: record.Err.Error()})
+		update.addGap(record.Err.Error())
 	case record.Value == nil:
 		b.Skipped++
 	case r.topic.Own != nil:
 		if err := b.addShared(record, r.topic.Own); errors.Is(err, errors.ErrUnsupported) {
 			return err
 		} else if err != nil {
-			b.Problems = append(b.Problems, &decode.Problem{Cause: decode.CauseSyntax, Reason: err.Error()})
+			update.addGap(fmt.Sprintf("the attaches at offset %d cannot be read: %v", record.Offset, err))
 		}
 	default:
 		if err := r.decoder.DecodeValue(ctx, &b.Batch, record.Key, record.Value, arrival); err != nil {

@@ -50,12 +50,27 @@ type topicProgress struct {
 
 type partitionProgress struct {
 	broker.Partition
-	position      position
-	hasPosition   bool
-	exists        bool
-	highWatermark int64
-	watermark     time.Time
-	err           error
+	position    position
+	hasPosition bool
+	exists      bool
+	end         int64
+	watermark   time.Time
+	// confirmedAt is when metadata last showed that the partition had this leader, and no trouble.
+	confirmedAt time.Time
+	err         error
+}
+
+// confirm records what the metadata that was asked for at a time says of the partition.
+func (at *partitionProgress) confirm(found broker.Partition, asked time.Time) {
+	// A leader that has been replaced goes on answering as if it had all records, so what it said since the last
+	// confirmation proves nothing.
+	if found != at.Partition && at.watermark.After(at.confirmedAt) {
+		at.watermark = at.confirmedAt
+	}
+	if found.Trouble() == nil {
+		at.confirmedAt = asked
+	}
+	at.Partition, at.exists = found, true
 }
 
 func newProgress(topics []Topic) *progress {
@@ -104,10 +119,9 @@ func (p *progress) applyMetadata(metadata broker.Metadata, err error, asked time
 		topic := p.topics[found.Topic]
 		if topic.partitions[found.Index] == nil {
 			// It did not exist at the last metadata refresh, so it holds nothing from before that.
-			topic.partitions[found.Index] = &partitionProgress{watermark: p.metadataAt}
+			topic.partitions[found.Index] = &partitionProgress{Partition: found, watermark: p.metadataAt, confirmedAt: p.metadataAt}
 		}
-		topic.partitions[found.Index].Partition = found
-		topic.partitions[found.Index].exists = true
+		topic.partitions[found.Index].confirm(found, asked)
 		counts[found.Topic]++
 	}
 	for name, count := range counts {
@@ -194,8 +208,10 @@ func (p *progress) applyBatch(b *fetchedBatch, log *slog.Logger) {
 		at.position = update.position
 		at.hasPosition = at.hasPosition || update.moved
 		at.err = update.err
-		at.highWatermark = max(update.highWatermark, update.position.Offset)
-		if update.watermark.After(at.watermark) {
+		if update.end > 0 || update.err == nil {
+			at.end = update.end
+		}
+		if update.watermark.After(at.watermark) && update.partition == at.Partition && at.Trouble() == nil {
 			at.watermark = update.watermark
 		}
 		if !topic.health.unreadable() {

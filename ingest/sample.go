@@ -108,6 +108,9 @@ func readLatest(ctx context.Context, client *broker.Client, partition broker.Par
 	for before := int64(-1); cursor.Offset < end && cursor.Offset > before; {
 		before = cursor.Offset
 		fetched, err := fetcher.Fetch(ctx, []broker.PartitionOffset{{Partition: partition, Cursor: cursor}}, 0)
+		for errors.Is(err, broker.ErrThrottled) && ctx.Err() == nil {
+			fetched, err = fetcher.Fetch(ctx, []broker.PartitionOffset{{Partition: partition, Cursor: cursor}}, 0)
+		}
 		if err == nil {
 			err = cmp.Or(fetched[0].Err, fetcher.Read(fetched[0], &cursor, each))
 		}

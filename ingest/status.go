@@ -34,14 +34,22 @@ func (f *Feed) Status() (status Status, err error) {
 	f.progress.mu.Lock()
 	defer f.progress.mu.Unlock()
 	for _, at := range f.progress.existing() {
-		p := PartitionStatus{Topic: at.Topic, Partition: at.Index, Offset: at.position.Offset, Lag: max(0, at.highWatermark-at.position.Offset)}
+		p := PartitionStatus{Topic: at.Topic, Partition: at.Index, Offset: at.position.Offset, Lag: max(0, at.end-at.position.Offset)}
 		if !at.watermark.IsZero() {
 			p.ReadThrough = ident.At(at.watermark)
 		}
-		if at.err != nil {
-			p.Trouble = at.err.Error()
+		if err := at.trouble(); err != nil {
+			p.Trouble = err.Error()
 		}
 		status.Partitions = append(status.Partitions, p)
 	}
 	return status, err
+}
+
+// Warnings says what cannot be guaranteed with these brokers.
+func (f *Feed) Warnings() []string {
+	if warnings := f.warnings.Load(); warnings != nil {
+		return *warnings
+	}
+	return nil
 }

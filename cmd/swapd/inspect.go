@@ -41,6 +41,15 @@ func (c *statusCommand) Run(s *session) error {
 	if status.Cluster != "" {
 		summary.add("Cluster", fmt.Sprintf("%s, holding %d of 64 shares", status.Cluster, status.Shards))
 	}
+	if status.UnownedShards > 0 {
+		summary.add("Unowned shares", fmt.Sprintf("%d of 64; their events are not being sent", status.UnownedShards))
+	}
+	if status.ShardsTrouble != "" {
+		summary.add("No share here", status.ShardsTrouble)
+	}
+	for _, warning := range status.Warnings {
+		summary.add("Warning", warning)
+	}
 	summary.add("Lines", formatInt(status.Lines))
 	summary.add("Subscriptions", formatInt(status.Subscriptions))
 	summary.add("Outbox", fmt.Sprintf("%d waiting (the oldest for %d s), %d dead", status.Pending, status.OldestPending, status.Dead))

@@ -30,7 +30,7 @@ func (serveCommand) Help() string {
 }
 
 func (c *serveCommand) Run(s *session, line *kong.Context) error {
-	for _, flag := range []string{"topic", "kafka-tls", "kafka-ca", "kafka-cert", "kafka-sasl", "kafka-user"} {
+	for _, flag := range []string{"topic", "kafka-tls", "kafka-ca", "kafka-cert", "kafka-sasl", "kafka-user", "kafka-token-url", "kafka-token-file"} {
 		if flagIsSet(line, flag) && len(c.Config.Brokers) == 0 {
 			return usageError{errors.New("--" + flag + " needs --brokers")}
 		}

@@ -22,8 +22,14 @@ type Kafka struct {
 	KafkaCA   string `placeholder:"FILE" help:"Authority that signed the brokers' certificates."`
 	KafkaCert string `placeholder:"FILE" help:"Client certificate, for mutual TLS."`
 	KafkaKey  string `placeholder:"FILE" help:"Its private key."`
-	KafkaSASL string `placeholder:"MECHANISM" help:"plain, scram-sha-256 or scram-sha-512. The password is SWAPD_KAFKA_PASSWORD."`
-	KafkaUser string `placeholder:"NAME" help:"User name for SASL."`
+	KafkaSASL string `placeholder:"MECHANISM" help:"plain, scram-sha-256, scram-sha-512 or oauthbearer. The password or client secret is SWAPD_KAFKA_PASSWORD."`
+	KafkaUser string `placeholder:"NAME" help:"User name for SASL, or the client id for --kafka-token-url."`
+
+	KafkaTokenURL  string   `placeholder:"URL" help:"For oauthbearer: get tokens here, with OAuth client credentials."`
+	KafkaTokenCA   string   `placeholder:"FILE" help:"Authority to trust for it, beside the system's."`
+	KafkaScope     []string `sep:"none" placeholder:"SCOPE" help:"Scope to ask it for; repeats."`
+	KafkaTokenFile string   `placeholder:"FILE" help:"For oauthbearer: read the token from this file, which another program keeps fresh."`
+	KafkaExtension []string `sep:"none" placeholder:"NAME=VALUE" help:"SASL extension to send with the token; repeats."`
 
 	SchemaRegistry     string   `placeholder:"URL" help:"Schema registry, for Avro, Protobuf and JSON Schema in Confluent's framing."`
 	SchemaRegistryUser string   `placeholder:"NAME" help:"User name there. The password is SWAPD_SCHEMA_REGISTRY_PASSWORD."`
@@ -41,9 +47,17 @@ func (k *Kafka) Client(brokers []string, topics ...string) (*broker.Client, erro
 	if err != nil {
 		return nil, err
 	}
+	tokenRoots, err := systemCAsAnd("--kafka-token-ca", k.KafkaTokenCA)
+	if err != nil {
+		return nil, err
+	}
+	if address, err := url.Parse(k.KafkaTokenURL); k.KafkaTokenURL != "" && (err != nil || address.User != nil || !isWebURL(address.Scheme+"://"+address.Host)) {
+		return nil, errors.New("--kafka-token-url must be a URL such as https://login.example.com/token, with no password in it")
+	}
 	return broker.New(broker.Config{
 		Brokers: brokers, TLS: k.KafkaTLS, Roots: roots, CertFile: k.KafkaCert, KeyFile: k.KafkaKey,
 		SASL: k.KafkaSASL, User: k.KafkaUser, Password: password,
+		OAuth: broker.OAuthConfig{TokenURL: k.KafkaTokenURL, Roots: tokenRoots, Scopes: k.KafkaScope, TokenFile: k.KafkaTokenFile, Extensions: k.KafkaExtension},
 	}, topics...)
 }
 

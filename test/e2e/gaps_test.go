@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"swapd/test/rig"
 )
@@ -52,6 +55,35 @@ func TestKafkaAGapFailsClosedUntilItIsAccepted(t *testing.T) {
 			require.Equal(t, "false", s.App.Check("device", line))
 		})
 	}
+}
+
+// garbler is a producer's compressor whose output no consumer can decompress.
+type garbler struct{}
+
+func (garbler) Compress(*bytes.Buffer, []byte, ...kgo.CompressFlag) ([]byte, kgo.CompressionCodecType) {
+	return []byte("not gzip"), kgo.CodecGzip
+}
+
+func TestABatchThatCannotBeDecodedIsAGap(t *testing.T) {
+	t.Parallel()
+	kafka := rig.NewKafka(t)
+	if kafka.Embedded == nil {
+		t.Skip("a real broker refuses such a batch")
+	}
+	topic := kafka.Topic(1)
+	kafka.Produce(topic, 0, settled)
+	s := rig.Start(t, kafka.Flags(topic)...)
+	producer := kafka.Producer(kgo.WithCompressor(garbler{}), kgo.ProducerLinger(time.Second))
+	rig.ProduceWith(t, producer, topic, 0, slices.Repeat([]string{newPhone(2)}, 141)...)
+	rig.ProduceWith(t, producer, topic, 0, newPhone(3), newPhone(3))
+	kafka.Produce(topic, 0, rig.Attach(other, 1, 1, time.Now()))
+
+	s.App.AwaitCheck("device", other, "true")
+	require.Equal(t, "UNAVAILABLE", s.App.Check("device", line))
+	accepted := s.CLI("accept-gap")
+	require.Contains(t, accepted, "offsets 1 to 141 cannot be decoded")
+	require.Contains(t, accepted, "offsets 142 to 143 cannot be decoded")
+	require.Equal(t, "false", s.App.Check("device", line))
 }
 
 func TestKafkaALogThatWasLostAndHasGrownAgainIsAGap(t *testing.T) {

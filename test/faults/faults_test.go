@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -50,14 +51,15 @@ type run struct {
 	nodes        []*rig.Server
 	sink         *rig.Sink
 
-	killed    int
-	abandoned atomic.Bool
+	// killed counts the kills of nodes, and brokerFaults the faults of one of three brokers.
+	killed, brokerFaults int
+	abandoned            atomic.Bool
 }
 
 func newRun(t *testing.T, nodes int, flags ...string) *run {
 	r := &run{t: t, random: rand.New(rand.NewPCG(*seed, 999)), sink: rig.NewSink(t)}
 	r.kafka, r.proxy = rig.NewProxiedKafka(t)
-	r.topic, r.producer = r.kafka.Topic(partitions), r.kafka.Producer()
+	r.topic, r.producer = r.kafka.Topic(partitions, "min.insync.replicas", strconv.Itoa(len(r.kafka.Brokers())/2+1)), r.kafka.Producer()
 	flags = slices.Concat(rig.LocalSinks, []string{"--brokers", r.proxy.Address, "--topic", r.topic, "--max-lag", maxLag.String()}, flags)
 	if nodes > 1 {
 		flags = append(flags, "--cluster", rig.Name())
@@ -104,6 +106,35 @@ func (r *run) pause() {
 func (r *run) cut()           { r.proxy.Cut(); r.linger(4 * maxLag); r.proxy.Mend() }
 func (r *run) stall()         { r.proxy.Stall(); r.linger(4 * maxLag); r.proxy.Mend(); r.awaitReady() }
 func (r *run) restartBroker() { r.kafka.Stop(); r.linger(maxLag); r.kafka.Start() }
+
+// faultsOfKafka returns the faults of a round that befall the brokers.
+func (r *run) faultsOfKafka() []func() {
+	if len(r.kafka.Brokers()) == 1 {
+		return []func(){r.restartBroker}
+	}
+	return []func(){
+		r.onBroker((*rig.Broker).Kill, (*rig.Broker).Start),
+		r.onBroker((*rig.Broker).Stop, (*rig.Broker).Start),
+		r.onBroker((*rig.Broker).Isolate, (*rig.Broker).Reconnect),
+		r.onBroker((*rig.Broker).Pause, (*rig.Broker).Resume),
+	}
+}
+
+// onBroker returns a fault that lasts until the controller has given a broker up, and that a node is killed in.
+func (r *run) onBroker(begin, end func(*rig.Broker)) func() {
+	return func() {
+		r.kafka.AwaitInSync(r.topic)
+		r.kafka.ElectPreferredLeaders()
+		broker := r.kafka.Brokers()[r.random.IntN(3)]
+		begin(broker)
+		broker.AwaitFenced()
+		r.linger(4 * maxLag)
+		r.kill()
+		r.linger(2 * maxLag)
+		end(broker)
+		r.brokerFaults++
+	}
+}
 
 func (r *run) rollingRestart() {
 	for _, node := range r.nodes {
@@ -161,7 +192,8 @@ func (r *run) suffer() {
 	for r.killed < *kills {
 		faults := slices.Repeat([]func(){r.kill}, min(killsPerRound, *kills-r.killed))
 		if !testing.Short() {
-			faults = append(faults, r.pause, r.cut, r.stall, r.restartBroker, r.rollingRestart, r.fillDisk)
+			faults = append(faults, r.pause, r.cut, r.stall, r.rollingRestart, r.fillDisk)
+			faults = append(faults, r.faultsOfKafka()...)
 		}
 		r.random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
 		for _, fault := range faults {
@@ -180,8 +212,8 @@ func (r *run) suffer() {
 		swaps, due = swaps+len(l.swaps), due+len(l.due())
 	}
 	require.Positive(r.t, due)
-	r.t.Logf("%d kills; %d subscriptions, %d swaps, %d answers; all %d due events arrived, %d of them again",
-		r.killed, len(r.lines), swaps, r.answers, due, len(r.sink.Events())-due)
+	r.t.Logf("%d kills, %d faults of one broker; %d subscriptions, %d swaps, %d answers; all %d due events arrived, %d of them again",
+		r.killed, r.brokerFaults, len(r.lines), swaps, r.answers, due, len(r.sink.Events())-due)
 }
 
 func TestKafkaOneNodeLosesNothing(t *testing.T) { newRun(t, 1).suffer() }

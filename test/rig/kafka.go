@@ -1,13 +1,13 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -29,8 +29,8 @@ type Kafka struct {
 	t        testing.TB
 	producer *kgo.Client
 	options  []kfake.Opt
-	// behind is where the broker listens for connections that have come through a proxy on front.
-	front, behind string
+	// behind says, for each address of a proxy, where a broker listens for the connections that come through it.
+	behind map[string]string
 }
 
 // realKafka reports whether tests run against a real broker.
@@ -46,18 +46,19 @@ func NewRestartableKafka(t testing.TB) *Kafka { return newKafka(t, true, false) 
 // connection. A test that uses one must not run in parallel.
 func NewProxiedKafka(t testing.TB) (*Kafka, *Proxy) {
 	k := newKafka(t, true, true)
-	return k, newProxy(t, k.front, k.behind)
+	return k, newProxy(t, k.behind)
 }
 
 func newKafka(t testing.TB, restartable, proxied bool) *Kafka {
-	k := &Kafka{t: t, Address: os.Getenv("SWAPD_TEST_BROKERS")}
+	k := &Kafka{t: t, Address: os.Getenv("SWAPD_TEST_BROKERS"), behind: map[string]string{}}
 	if !realKafka() {
 		k.Address = FreeAddress()
-		k.front, k.behind = k.Address, k.Address
+		front := k.Address
 		if proxied {
-			k.front = FreeAddress()
+			front = FreeAddress()
 		}
-		k.options = []kfake.Opt{kfake.NumBrokers(1), kfake.ListenFn(k.listen)}
+		k.behind[front] = k.Address
+		k.options = []kfake.Opt{kfake.NumBrokers(1), kfake.ListenFn(listenBehind(front, k.Address))}
 		if restartable {
 			k.options = append(k.options, kfake.DataDir(t.TempDir()))
 		}
@@ -65,7 +66,9 @@ func newKafka(t testing.TB, restartable, proxied bool) *Kafka {
 		t.Cleanup(func() { k.Embedded.Close() })
 	} else if restartable {
 		k.ScriptDir()
-		k.front, k.behind = k.Listener(6), k.Listener(5)
+		for _, b := range k.Brokers() {
+			k.behind[b.Listener(6)] = b.Listener(5)
+		}
 	}
 	k.producer = k.Producer()
 	k.Admin = kadm.NewClient(k.producer)
@@ -80,10 +83,12 @@ type advertised struct {
 
 func (a advertised) Addr() net.Addr { return a.address }
 
-func (k *Kafka) listen(network, _ string) (net.Listener, error) {
-	listener, err := net.Listen(network, k.behind)
-	front, _ := net.ResolveTCPAddr(network, k.front)
-	return advertised{listener, front}, err
+func listenBehind(front, behind string) func(network, address string) (net.Listener, error) {
+	return func(network, _ string) (net.Listener, error) {
+		listener, err := net.Listen(network, behind)
+		address, _ := net.ResolveTCPAddr(network, front)
+		return advertised{listener, address}, err
+	}
 }
 
 // ScriptDir returns the folder of the broker that scripts/kafka.sh started, or skips the test.
@@ -95,12 +100,8 @@ func (k *Kafka) ScriptDir() string {
 	return dir
 }
 
-// Listener returns the address of one of that broker's listeners.
-func (k *Kafka) Listener(offset int) string {
-	host, port, _ := net.SplitHostPort(k.Address)
-	base, _ := strconv.Atoi(port)
-	return net.JoinHostPort(host, strconv.Itoa(base+offset))
-}
+// Listener returns the address of one of the first broker's listeners.
+func (k *Kafka) Listener(offset int) string { return k.Brokers()[0].Listener(offset) }
 
 // Stop stops the broker, and Start starts it with the data that it had.
 func (k *Kafka) Stop() {
@@ -124,8 +125,12 @@ func (k *Kafka) Start() {
 }
 
 func (k *Kafka) script(verb string) {
-	out, err := exec.Command(filepath.Join(Root(), "scripts", "kafka.sh"), verb, k.ScriptDir()).CombinedOutput()
-	require.NoError(k.t, err, string(out))
+	runScript(k.t, verb, k.ScriptDir())
+}
+
+func runScript(t testing.TB, verb, dir string) {
+	out, err := exec.Command(filepath.Join(Root(), "scripts", "kafka.sh"), verb, dir).CombinedOutput()
+	require.NoError(t, err, string(out))
 }
 
 // Producer returns a client that reaches the broker directly, and writes to the partition that a record names.
@@ -134,10 +139,7 @@ func (k *Kafka) Producer(options ...kgo.Opt) *kgo.Client {
 		kgo.SeedBrokers(strings.Split(k.Address, ",")...), kgo.RecordPartitioner(kgo.ManualPartitioner()), kgo.ProducerLinger(0),
 		kgo.MetadataMinAge(50 * time.Millisecond), kgo.UnknownTopicRetries(100),
 		kgo.Dialer(func(ctx context.Context, network, address string) (net.Conn, error) {
-			if address == k.front {
-				address = k.behind
-			}
-			return new(net.Dialer).DialContext(ctx, network, address)
+			return new(net.Dialer).DialContext(ctx, network, cmp.Or(k.behind[address], address))
 		}),
 	}, options...)...)
 	require.NoError(k.t, err)
@@ -155,14 +157,14 @@ func (k *Kafka) Topic(partitions int32, settings ...string) string {
 	return name
 }
 
-// CreateTopic creates a topic.
+// CreateTopic creates a topic with a replica on every broker.
 func (k *Kafka) CreateTopic(name string, partitions int32, settings ...string) {
 	k.t.Helper()
 	config := map[string]*string{}
 	for ; len(settings) > 0; settings = settings[2:] {
 		config[settings[0]] = &settings[1]
 	}
-	_, err := k.Admin.CreateTopic(context.Background(), partitions, 1, config, name)
+	_, err := k.Admin.CreateTopic(context.Background(), partitions, int16(len(k.Brokers())), config, name)
 	require.NoError(k.t, err)
 	Await(k.t, "the topic has leaders", func() bool {
 		ends, err := k.Admin.ListEndOffsets(context.Background(), name)

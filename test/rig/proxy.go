@@ -1,7 +1,10 @@
 package rig
 
 import (
+	"maps"
 	"net"
+	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -25,24 +28,36 @@ const (
 	stalling
 )
 
-func newProxy(t testing.TB, front, behind string) *Proxy {
-	listener, err := net.Listen("tcp", front)
-	require.NoError(t, err)
-	p := &Proxy{Address: front, conns: map[net.Conn]bool{}}
+// newProxy listens on each key of behind, and passes connections on to its value.
+func newProxy(t testing.TB, behind map[string]string) *Proxy {
+	p := &Proxy{Address: strings.Join(slices.Sorted(maps.Keys(behind)), ","), conns: map[net.Conn]bool{}}
 	var work sync.WaitGroup
-	work.Go(func() {
-		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-			server, err := net.Dial("tcp", behind)
-			if err != nil {
-				_ = client.Close()
-			} else if p.admit(client, server) {
-				work.Go(func() { p.copy(server, client) })
-				work.Go(func() { p.copy(client, server) })
+	t.Cleanup(func() { p.Cut(); work.Wait() })
+	for front, target := range behind {
+		listener, err := net.Listen("tcp", front)
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = listener.Close() })
+		work.Go(func() {
+			for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
+				server, err := net.Dial("tcp", target)
+				if err != nil {
+					_ = client.Close()
+				} else if p.admit(client, server) {
+					work.Go(func() { p.copy(server, client) })
+					work.Go(func() { p.copy(client, server) })
+				}
 			}
-		}
-	})
-	t.Cleanup(func() { _ = listener.Close(); p.Cut(); work.Wait() })
+		})
+	}
 	return p
+}
+
+// SilentAddress returns an address that accepts connections and never answers.
+func SilentAddress(t testing.TB) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0") // The kernel accepts for it.
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	return listener.Addr().String()
 }
 
 func (p *Proxy) admit(pair ...net.Conn) bool {

@@ -73,8 +73,12 @@ type Result struct {
 
 // Command returns swapd with some arguments, in an environment without the user's own SWAPD_ settings.
 func Command(ctx context.Context, env []string, args ...string) *exec.Cmd {
+	return commandOf(ctx, Binary, env, args...)
+}
+
+func commandOf(ctx context.Context, binary string, env []string, args ...string) *exec.Cmd {
 	dependOnSources()
-	cmd := exec.CommandContext(ctx, Binary, args...)
+	cmd := exec.CommandContext(ctx, binary, args...)
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "SWAPD_") })
 	cmd.Env = slices.Concat(cmd.Env, []string{"GORACE=atexit_sleep_ms=0"}, env)
 	return cmd
@@ -83,10 +87,15 @@ func Command(ctx context.Context, env []string, args ...string) *exec.Cmd {
 // Run runs swapd to its end.
 func Run(t testing.TB, stdin string, env []string, args ...string) Result {
 	t.Helper()
+	return run(t, Binary, stdin, env, args...)
+}
+
+func run(t testing.TB, binary, stdin string, env []string, args ...string) Result {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), 2*Timeout)
 	defer cancel()
 	var out, errOut bytes.Buffer
-	cmd := Command(ctx, env, args...)
+	cmd := commandOf(ctx, binary, env, args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), &out, &errOut
 	if err := cmd.Run(); cmd.ProcessState == nil || ctx.Err() != nil {
 		t.Fatalf("swapd %v: %v\n%s", args, err, &errOut)
@@ -164,4 +173,13 @@ func Attach(number string, phone, sim int, at time.Time) string {
 		record += fmt.Sprintf(`,"imsi":"00101%010d"`, sim)
 	}
 	return record + "}"
+}
+
+// Release returns the binary of the last release, or skips the test.
+func Release(t testing.TB) string {
+	binary := os.Getenv("SWAPD_TEST_RELEASE")
+	if binary == "" {
+		t.Skip("this needs the last release: see scripts/release-binary.sh")
+	}
+	return binary
 }

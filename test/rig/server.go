@@ -19,9 +19,9 @@ import (
 
 // Server is one swapd process, and its data folder across restarts.
 type Server struct {
-	// Verb is "serve" unless set. Change these between starts at will.
-	Verb      string
-	Args, Env []string
+	// Binary is the one under test, and Verb is "serve", unless set. Change these between starts at will.
+	Binary, Verb string
+	Args, Env    []string
 
 	Data, URL, AdminURL string
 	// App calls the API as the client "app", with every scope.
@@ -50,7 +50,7 @@ var LocalSinks = []string{"--sink-allow", "127.0.0.0/8", "--sink-allow-http", "-
 // New returns a server that has not been started.
 func New(t testing.TB, args ...string) *Server {
 	s := &Server{
-		t: t, Verb: "serve", Args: args, Data: filepath.Join(t.TempDir(), "data"),
+		t: t, Binary: Binary, Verb: "serve", Args: args, Data: filepath.Join(t.TempDir(), "data"),
 		URL: "http://" + FreeAddress(), AdminURL: "http://" + FreeAddress(),
 	}
 	s.App = Caller{T: t, URL: s.URL}
@@ -79,7 +79,7 @@ func (s *Server) Launch() {
 	_ = os.Remove(filepath.Join(s.Data, "admin.json"))
 	_, listen, _ := strings.Cut(s.URL, "//")
 	_, adminListen, _ := strings.Cut(s.AdminURL, "//")
-	cmd := Command(context.Background(), s.Env, append([]string{s.Verb, "--data", s.Data, "--listen", listen, "--admin-listen", adminListen}, s.Args...)...)
+	cmd := commandOf(context.Background(), s.Binary, s.Env, append([]string{s.Verb, "--data", s.Data, "--listen", listen, "--admin-listen", adminListen}, s.Args...)...)
 	cmd.Stdout, cmd.Stderr = &s.output, &s.output
 	require.NoError(s.t, cmd.Start())
 	exited := make(chan struct{})
@@ -184,7 +184,7 @@ func (s *Server) AwaitOutput(text string) {
 // Try runs a command on the server's data folder.
 func (s *Server) Try(stdin string, args ...string) Result {
 	s.t.Helper()
-	return Run(s.t, stdin, s.Env, append(args, "--data", s.Data)...)
+	return run(s.t, s.Binary, stdin, s.Env, append(args, "--data", s.Data)...)
 }
 
 // Feed is Try for a command that must succeed, and returns its output.

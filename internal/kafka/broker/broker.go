@@ -1,18 +1,18 @@
 // Package broker is swapd's connection to Kafka.
 //
-// kafka-go supplies connections, TLS, SASL, routing, compression, producing and groups. Reading goes
-// around its record decoder, which hands over aborted records, cannot step past the empty batches that
-// compaction leaves, and holds 64 KiB per batch; and it uses newer requests than kafka-go knows, which
-// tell a recreated or truncated topic from the one that was read before.
+// kafka-go supplies the wire protocol, SASL PLAIN and SCRAM, compression, producing and groups. Two things are done
+// here instead. Requests are routed here, because kafka-go believes whichever broker it asks first, drops leader
+// epochs, ignores quotas and never logs in again. And records are decoded here, because its decoder hands over
+// aborted records, cannot step past the empty batches that compaction leaves, and holds 64 KiB per batch.
 package broker
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -20,6 +20,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl"
 	"github.com/segmentio/kafka-go/sasl/plain"
 	"github.com/segmentio/kafka-go/sasl/scram"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 const (
@@ -38,33 +39,48 @@ type Config struct {
 	Roots             *x509.CertPool
 	CertFile, KeyFile string
 
-	SASL           string // "", "plain", "scram-sha-256" or "scram-sha-512".
+	// SASL is "", "plain", "scram-sha-256", "scram-sha-512" or "oauthbearer". For the last, User and Password are the
+	// client's id and secret at the token endpoint.
+	SASL           string
 	User, Password string
+	OAuth          OAuthConfig
 }
 
 // Client talks to one Kafka cluster. It connects on first use.
 type Client struct {
-	config    Config
-	transport *kafka.Transport
-	admin     *kafka.Client
+	pool      *pool
+	directory *directory
+	// kafka sends each request to the address that the request names.
+	kafka *kafka.Client
 }
 
 // New returns a client for the given topics.
 func New(config Config, topics ...string) (*Client, error) {
-	transport := &kafka.Transport{ClientID: clientID, MetadataTopics: topics, MetadataTTL: 3 * time.Second}
-	var err error
-	if transport.TLS, err = config.tls(); err != nil {
+	secure, tlsErr := config.tls()
+	mechanism, err := config.sasl()
+	if err = cmp.Or(tlsErr, err); err != nil {
 		return nil, err
 	}
-	if transport.SASL, err = config.sasl(); err != nil {
-		return nil, err
-	}
-	admin := &kafka.Client{Addr: kafka.TCP(config.Brokers...), Transport: transport, Timeout: requestTimeout}
-	return &Client{config, transport, admin}, nil
+	c := &Client{pool: newPool(dialer{tls: secure, mechanism: mechanism, user: config.User})}
+	c.kafka = &kafka.Client{Transport: c.pool, Timeout: requestTimeout}
+	c.directory = newDirectory(config.seeds(), func(ctx context.Context, address string) (*kmsg.MetadataResponse, error) {
+		return c.askMetadata(ctx, address, topics)
+	})
+	return c, nil
 }
 
-// Close drops the connections. The client makes new ones if it is used again.
-func (c *Client) Close() { c.transport.CloseIdleConnections() }
+// Close drops the connections. The client cannot be used after that.
+func (c *Client) Close() {
+	c.directory.close()
+	c.pool.close()
+}
+
+func (c Config) seeds() (addresses []string) {
+	for _, address := range c.Brokers {
+		addresses = append(addresses, kafka.TCP(address).String()) // This adds the default port.
+	}
+	return addresses
+}
 
 func (c Config) tls() (*tls.Config, error) {
 	if !c.TLS && c.Roots == nil && c.CertFile == "" && c.KeyFile == "" {
@@ -85,41 +101,30 @@ func (c Config) tls() (*tls.Config, error) {
 }
 
 func (c Config) sasl() (sasl.Mechanism, error) {
+	name := strings.ToLower(c.SASL)
 	switch {
-	case c.SASL == "":
+	case name == "oauthbearer":
+		return newOAuthBearer(c)
+	case c.OAuth.isSet():
+		return nil, errors.New("--kafka-token-url, --kafka-token-file and the flags that go with them need --kafka-sasl oauthbearer")
+	case name == "":
 		return nil, nil
 	case c.User == "" || c.Password == "":
 		return nil, errors.New("--kafka-sasl needs --kafka-user, and SWAPD_KAFKA_PASSWORD or SWAPD_KAFKA_PASSWORD_FILE")
-	}
-	switch strings.ToLower(c.SASL) {
-	case "plain":
+	case name == "plain":
 		return plain.Mechanism{Username: c.User, Password: c.Password}, nil
-	case "scram-sha-256":
+	case name == "scram-sha-256":
 		return scram.Mechanism(scram.SHA256, c.User, c.Password)
-	case "scram-sha-512":
+	case name == "scram-sha-512":
 		return scram.Mechanism(scram.SHA512, c.User, c.Password)
 	}
-	return nil, errors.New("--kafka-sasl must be plain, scram-sha-256 or scram-sha-512")
+	return nil, errors.New("--kafka-sasl must be plain, scram-sha-256, scram-sha-512 or oauthbearer")
 }
 
-// explain adds the likely cause to the errors that a wrong setting gives.
-func (c *Client) explain(err error) error {
-	var unverified *tls.CertificateVerificationError
-	switch {
-	case err == nil:
+// codeError turns a response's error code into an error, or nil.
+func codeError(code int16) error {
+	if code == 0 {
 		return nil
-	case errors.Is(err, kafka.SASLAuthenticationFailed):
-		return fmt.Errorf("the broker refused the login of %q: wrong user name or password", c.config.User)
-	case errors.Is(err, kafka.UnsupportedSASLMechanism):
-		return fmt.Errorf("the broker does not offer --kafka-sasl %s", c.config.SASL)
-	case errors.As(err, &unverified):
-		return fmt.Errorf("%w (name the broker's authority with --kafka-ca)", err)
-	case strings.Contains(err.Error(), "remote error: tls"):
-		return fmt.Errorf("%w (the broker may want a client certificate: --kafka-cert, --kafka-key)", err)
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return fmt.Errorf("the broker closed the connection; if that repeats, check --kafka-tls and --kafka-sasl: %w", err)
-	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("the broker did not answer; if that repeats, check --brokers and --kafka-tls: %w", err)
 	}
-	return err
+	return kafka.Error(code)
 }

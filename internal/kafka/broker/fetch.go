@@ -7,6 +7,8 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"swapd/internal/worker"
 )
 
 // A fetch returns at least one batch, however large. Beyond that these bound it.
@@ -20,9 +22,18 @@ const (
 	readCommitted   = 1
 )
 
-// ErrOutOfRange is the error of a partition that does not have the offset asked for, or has other
-// records there than were read.
-var ErrOutOfRange = errors.New("the partition no longer continues from the stored offset")
+const (
+	// fetchVersion is the newest that is used, and the first that names topics by their ids.
+	fetchVersion = 13
+	// firstWithDivergence is the first version in which the broker compares the cursor's epoch with its log.
+	firstWithDivergence = 12
+
+	// throttleStep is the longest that Fetch waits for a throttle to end, before it lets its caller do other things.
+	throttleStep = 500 * time.Millisecond
+)
+
+// ErrThrottled says that a request was held back by a quota. It can be made again at once, and will wait its turn.
+var ErrThrottled = errors.New("the broker is throttling this client, which is over its quota")
 
 // Cursor is a place in a partition.
 type Cursor struct {
@@ -57,20 +68,68 @@ type Fetcher struct {
 	client       *Client
 	buffer       []byte
 	decompressed []byte
+	// checked has the cursor from which each partition was last found to continue, under its present leader.
+	checked map[Partition]Cursor
 }
 
 // Fetcher returns a fetcher with buffers of its own.
-func (c *Client) Fetcher() *Fetcher { return &Fetcher{client: c} }
+func (c *Client) Fetcher() *Fetcher { return &Fetcher{client: c, checked: map[Partition]Cursor{}} }
 
 // Fetch returns the committed records of each partition from its offset on, waiting up to wait for any at all. The
 // broker serves the first partitions first, so callers rotate them.
 func (f *Fetcher) Fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration) ([]FetchResult, error) {
-	return f.fetch(ctx, offsets, wait, readCommitted)
+	fetched, version, err := f.fetch(ctx, offsets, wait, readCommitted)
+	if err != nil {
+		if !errors.Is(err, ErrThrottled) {
+			clear(f.checked) // The broker may come back with another log.
+		}
+		return nil, err
+	}
+	for i, from := range offsets {
+		result := &fetched[i]
+		_, checked := f.checked[from.Partition]
+		refused := errors.Is(result.Err, errOutOfRange)
+		unchecked := result.Err == nil && version < firstWithDivergence && !checked
+		if result.Err != nil {
+			delete(f.checked, from.Partition)
+		}
+		if refused || unchecked {
+			if err := f.checkContinuity(ctx, from); err != nil {
+				*result = FetchResult{Err: err}
+			} else {
+				f.checked[from.Partition] = from.Cursor
+			}
+		}
+	}
+	return fetched, nil
 }
 
-func (f *Fetcher) fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration, isolation int8) ([]FetchResult, error) {
-	request := kmsg.NewPtrFetchRequest()
+// fetch also returns the version that the broker answered in.
+func (f *Fetcher) fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration, isolation int8) ([]FetchResult, int16, error) {
+	address, err := f.client.addressOf(offsets[0].Leader)
+	if err != nil {
+		return nil, 0, err
+	}
+	if f.client.pool.throttle(route{address, kmsg.Fetch}) > throttleStep {
+		worker.Sleep(ctx, throttleStep)
+		return nil, 0, ErrThrottled
+	}
 	response := kmsg.NewPtrFetchResponse()
+	x := &rawExchange{request: f.request(offsets, wait, isolation), response: response, buffer: f.buffer}
+	if err := f.client.pool.exchange(ctx, address, x); err != nil {
+		return nil, 0, err
+	}
+	if cap(x.buffer) <= 4*fetchBytes {
+		f.buffer = x.buffer
+	}
+	if response.ThrottleMillis > 0 && len(response.Topics) == 0 {
+		return nil, 0, ErrThrottled
+	}
+	return resultsByPartition(response, offsets), response.Version, codeError(response.ErrorCode)
+}
+
+func (f *Fetcher) request(offsets []PartitionOffset, wait time.Duration, isolation int8) *kmsg.FetchRequest {
+	request := kmsg.NewPtrFetchRequest()
 	request.Version = fetchVersion
 	request.IsolationLevel = isolation
 	request.SessionEpoch = -1
@@ -78,54 +137,45 @@ func (f *Fetcher) fetch(ctx context.Context, offsets []PartitionOffset, wait tim
 	request.MaxBytes = fetchBytes
 	request.MaxWaitMillis = int32(wait.Milliseconds())
 	for i, from := range offsets {
-		request.Version = min(request.Version, from.fetchVersion)
+		if from.TopicID == [16]byte{} {
+			request.Version = fetchVersion - 1
+		}
 		if i == 0 || from.Topic != offsets[i-1].Topic {
 			request.Topics = append(request.Topics, kmsg.FetchRequestTopic{Topic: from.Topic, TopicID: from.TopicID})
 		}
 		p := kmsg.NewFetchRequestTopicPartition()
 		p.Partition = from.Index
+		p.CurrentLeaderEpoch = from.LeaderEpoch
 		p.FetchOffset = from.Offset
-		p.LastFetchedEpoch = from.Epoch
 		p.PartitionMaxBytes = partitionBytes
+		// A broker that has forgotten the cursor's epoch refuses it, even after the cursor has been found to be good.
+		if good, checked := f.checked[from.Partition]; !checked || good != from.Cursor {
+			p.LastFetchedEpoch = from.Epoch
+		}
 		topic := &request.Topics[len(request.Topics)-1]
 		topic.Partitions = append(topic.Partitions, p)
 	}
-
-	x := &rawRequest{broker: offsets[0].Leader, request: request, response: response, buffer: f.buffer}
-	// A request that was given up on may still be writing to the buffer.
-	f.buffer = nil
-	if err := f.client.roundTrip(ctx, x); err != nil {
-		return nil, err
-	}
-	if cap(x.buffer) <= 4*fetchBytes {
-		f.buffer = x.buffer
-	}
-	return resultsByPartition(response, offsets), codeError(response.ErrorCode)
+	return request
 }
 
 func resultsByPartition(response *kmsg.FetchResponse, offsets []PartitionOffset) []FetchResult {
-	type name struct {
-		topic string
-		id    [16]byte
-		index int32
-	}
-	answers := make(map[name]*kmsg.FetchResponseTopicPartition, len(offsets))
+	answers := make(map[partitionName]*kmsg.FetchResponseTopicPartition, len(offsets))
 	for _, topic := range response.Topics {
 		for i, p := range topic.Partitions {
-			answers[name{topic.Topic, topic.TopicID, p.Partition}] = &topic.Partitions[i]
+			answers[partitionName{topic.Topic, topic.TopicID, p.Partition}] = &topic.Partitions[i]
 		}
 	}
 	fetched := make([]FetchResult, len(offsets))
 	for i, from := range offsets {
-		key := name{topic: from.Topic, index: from.Index}
+		key := partitionName{topic: from.Topic, index: from.Index}
 		if response.Version == fetchVersion {
-			key = name{id: from.TopicID, index: from.Index}
+			key = partitionName{id: from.TopicID, index: from.Index}
 		}
 		switch p := answers[key]; {
 		case p == nil:
 			fetched[i].Err = errors.New("the broker left the partition out of its response")
 		case kafka.Error(p.ErrorCode) == kafka.OffsetOutOfRange, p.ErrorCode == 0 && p.DivergingEpoch.EndOffset >= 0:
-			fetched[i].Err = ErrOutOfRange
+			fetched[i].Err = errOutOfRange
 		default:
 			fetched[i] = FetchResult{codeError(p.ErrorCode), p.HighWatermark, p.LastStableOffset, p.RecordBatches, p.AbortedTransactions}
 		}
@@ -136,7 +186,7 @@ func resultsByPartition(response *kmsg.FetchResponse, offsets []PartitionOffset)
 // SkipOpenTransactions looks past an open transaction. It returns an offset such that all records from the given
 // one up to it belong to open or aborted transactions.
 func (f *Fetcher) SkipOpenTransactions(ctx context.Context, from PartitionOffset) (int64, error) {
-	fetched, err := f.fetch(ctx, []PartitionOffset{from}, 0, readUncommitted)
+	fetched, _, err := f.fetch(ctx, []PartitionOffset{from}, 0, readUncommitted)
 	if err != nil {
 		return from.Offset, err
 	}

@@ -46,7 +46,7 @@ type Record struct {
 	LogAppendTime bool
 	Value         []byte // Nil for a tombstone.
 	Key           []byte
-	// Err is set, in place of its records, for a batch that arrived intact and cannot be decoded.
+	// Err is set, in place of its records, for a batch that arrived intact and cannot be decoded. It names the offsets.
 	Err error
 }
 
@@ -74,7 +74,8 @@ func (f *Fetcher) Read(fetched FetchResult, cursor *Cursor, each func(*Record)) 
 		case last < cursor.Offset, b.NumRecords == 0, b.Attributes&transactional != 0 && aborting[b.ProducerID]:
 		default:
 			if err := f.readBatch(b, cursor.Offset, each); err != nil {
-				each(&Record{Offset: max(b.FirstOffset, cursor.Offset), Err: err})
+				first := max(b.FirstOffset, cursor.Offset)
+				each(&Record{Offset: first, Err: fmt.Errorf("offsets %d to %d cannot be decoded: %w", first, last, err)})
 			}
 		}
 		if last >= cursor.Offset {
@@ -140,6 +141,9 @@ func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record))
 		if record.Offset >= from {
 			each(&record)
 		}
+	}
+	if len(data) > 0 {
+		return errMalformed // It holds more records than it says.
 	}
 	return nil
 }

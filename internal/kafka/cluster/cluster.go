@@ -62,11 +62,19 @@ type Node struct {
 	origin   string
 	sequence uint64
 
-	mu          sync.Mutex
-	state       membership // As stored.
-	partition   broker.Partition
-	caughtUp    time.Time
-	lastApplied appliedEnvelope
+	mu        sync.Mutex
+	state     membership // As stored.
+	partition broker.Partition
+	// caughtUp is when the leader last had nothing more, and confirmedAt when the brokers last said that it leads.
+	caughtUp, confirmedAt time.Time
+	lastApplied           appliedEnvelope
+	// hazards says how the cluster's topics could lose records.
+	hazards []string
+	// inGroup is set while the group has given this node its shares. If it has not, groupErr says why, and
+	// heldByOthers is the mask of the shards that other nodes are known to hold.
+	inGroup      bool
+	groupErr     error
+	heldByOthers uint64
 
 	applied worker.Condition
 	syncs   groupcommit.Queue[*error]
@@ -107,14 +115,16 @@ func Open(log *cmdlog.Log, config Config) (*Node, error) {
 func (n *Node) Run(ctx context.Context) error {
 	defer n.stop()
 	defer context.AfterFunc(ctx, n.stop)()
-	if err := n.retry(ctx, "preparing the cluster's topics", n.prepareTopics); err != nil || ctx.Err() != nil {
+	if err := n.retry(ctx, "preparing the cluster's topics", n.whileStarting(n.prepareTopics)); err != nil || ctx.Err() != nil {
 		return err
 	}
 	work, ctx := errgroup.WithContext(ctx)
 	defer context.AfterFunc(ctx, n.stop)()
 	work.Go(func() error { return n.retry(ctx, "following the cluster's log", n.follow) })
+	work.Go(func() error { return n.watchTopics(ctx) })
+	work.Go(func() error { return n.watchGroup(ctx) })
 	work.Go(func() error {
-		if err := n.retry(ctx, "joining the cluster", n.requestJoin); err != nil || ctx.Err() != nil {
+		if err := n.retry(ctx, "joining the cluster", n.whileStarting(n.requestJoin)); err != nil || ctx.Err() != nil {
 			return err
 		}
 		close(n.joined)
@@ -145,6 +155,15 @@ func (n *Node) retry(ctx context.Context, job string, try func(context.Context) 
 	}
 }
 
+// whileStarting keeps the error of a step that comes before joining, as the reason why this node is not ready.
+func (n *Node) whileStarting(step func(context.Context) error) func(context.Context) error {
+	return func(ctx context.Context) error {
+		err := step(ctx)
+		n.setGroupError(err)
+		return err
+	}
+}
+
 // Joined is closed once the cluster has accepted this node. Until then it must not ingest.
 func (n *Node) Joined() <-chan struct{} { return n.joined }
 
@@ -161,6 +180,9 @@ func (n *Node) hasJoined() bool {
 func (n *Node) Fresh() error {
 	switch {
 	case !n.hasJoined() && (n.config.MaxLag > 0 || !n.rejoining):
+		if _, cause := n.UnownedShards(); cause != "" {
+			return errors.New("this node has not joined the cluster yet: " + cause)
+		}
 		return errors.New("this node has not joined the cluster yet")
 	case n.config.MaxLag > 0 && n.lag() > n.config.MaxLag:
 		return errors.New("this node is behind on the cluster's log")
@@ -171,5 +193,5 @@ func (n *Node) Fresh() error {
 func (n *Node) lag() time.Duration {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return time.Since(n.caughtUp)
+	return max(time.Since(n.caughtUp), time.Since(n.confirmedAt))
 }

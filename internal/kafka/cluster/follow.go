@@ -8,10 +8,12 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/sync/errgroup"
 
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
 	"swapd/internal/storage/store"
+	"swapd/internal/worker"
 )
 
 // envelope is the payload of a record in the command log.
@@ -28,32 +30,86 @@ var (
 		"start one node under a new --cluster name, and the others from it with --bootstrap-from")
 )
 
+// errLeaderChanged ends following, which then starts again with the new leader.
+var errLeaderChanged = errors.New("the command topic has a new leader")
+
 // follow applies the log until something goes wrong.
 func (n *Node) follow(ctx context.Context) error {
+	for {
+		partition, err := n.findLeader(ctx)
+		if err != nil {
+			return err
+		}
+		work, reading := errgroup.WithContext(ctx)
+		work.Go(func() error { return n.read(reading, partition) })
+		work.Go(func() error { return n.watchLeader(reading, partition) })
+		if err := work.Wait(); !errors.Is(err, errLeaderChanged) {
+			return err
+		}
+	}
+}
+
+// findLeader asks the brokers who leads the command topic.
+func (n *Node) findLeader(ctx context.Context) (broker.Partition, error) {
 	topic := CommandTopic(n.config.Name)
+	asked := time.Now()
 	metadata, err := n.config.Client.Metadata(ctx, topic)
 	if err != nil || len(metadata.Partitions) == 0 {
-		return errors.Join(err, metadata.TopicErrors[topic])
+		return broker.Partition{}, errors.Join(err, metadata.TopicErrors[topic])
 	}
-	partition := metadata.Partitions[0]
-	fetcher := n.config.Client.Fetcher()
+	found := metadata.Partitions[0]
+
+	defer n.applied.Broadcast()
 	n.mu.Lock()
-	n.partition = partition
+	defer n.mu.Unlock()
+	if !sameLeader(found, n.partition) && n.caughtUp.After(n.confirmedAt) {
+		n.caughtUp = n.confirmedAt
+	}
+	n.partition = found
+	if !found.Unconfirmed {
+		n.confirmedAt = asked
+	}
+	return found, nil
+}
+
+func sameLeader(a, b broker.Partition) bool {
+	return a.TopicID == b.TopicID && a.Leader == b.Leader && a.LeaderEpoch == b.LeaderEpoch
+}
+
+// watchLeader returns once the partition has another leader. The old one may never say so itself.
+func (n *Node) watchLeader(ctx context.Context, partition broker.Partition) error {
+	for worker.Sleep(ctx, broker.PollInterval(time.Second, n.config.MaxLag)) {
+		if now, err := n.findLeader(ctx); err == nil && !sameLeader(now, partition) {
+			return errLeaderChanged
+		}
+	}
+	return ctx.Err()
+}
+
+// read applies what one leader has, until it fails.
+func (n *Node) read(ctx context.Context, partition broker.Partition) error {
+	n.mu.Lock()
 	state := n.state
 	n.mu.Unlock()
-	n.applied.Broadcast()
-	if state.TopicID != partition.TopicID && state.TopicID != [16]byte{} {
+	if state.TopicID != partition.TopicID && state.TopicID != [16]byte{} && partition.TopicID != [16]byte{} {
+		if partition.Unconfirmed {
+			return partition.Trouble()
+		}
 		return fatalError{errRecreated}
 	}
+	fetcher := n.config.Client.Fetcher()
 	wait := broker.PollInterval(500*time.Millisecond, n.config.MaxLag)
 
-	for {
+	for ctx.Err() == nil {
 		asked := time.Now()
 		fetched, err := fetcher.Fetch(ctx, []broker.PartitionOffset{{Partition: partition, Cursor: state.Cursor}}, wait)
+		if errors.Is(err, broker.ErrThrottled) {
+			continue
+		}
 		if err == nil {
 			err = fetched[0].Err
 		}
-		if errors.Is(err, broker.ErrOutOfRange) {
+		if errors.Is(err, broker.ErrLost) {
 			return fatalError{errMissed}
 		}
 		if err == nil {
@@ -65,12 +121,13 @@ func (n *Node) follow(ctx context.Context) error {
 		}
 		n.mu.Lock()
 		n.state = state
-		if state.Cursor.Offset >= fetched[0].HighWatermark {
+		if state.Cursor.Offset >= fetched[0].HighWatermark && sameLeader(partition, n.partition) {
 			n.caughtUp = asked
 		}
 		n.mu.Unlock()
 		n.applied.Broadcast()
 	}
+	return ctx.Err()
 }
 
 // applyFetch applies one fetch in one transaction, and returns the state that it stored with it.

@@ -2,13 +2,10 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
@@ -20,12 +17,6 @@ const (
 	agreedSettings = store.Table[map[string]string]("cluster-settings")
 	// origins has the last sequence number that was applied, by publishing process.
 	origins = store.Bucket("cluster-origins")
-
-	// retention is how long a node can be away and still catch up from the topics.
-	retention = 7 * 24 * time.Hour
-	// minRetention is the least that is accepted of a topic that exists.
-	minRetention = time.Hour
-	maxReplicas  = 3
 
 	joinCommand = "cluster.join/1"
 )
@@ -82,60 +73,4 @@ func (n *Node) requestJoin(ctx context.Context) error {
 		return fatalError{err}
 	}
 	return err
-}
-
-func (n *Node) prepareTopics(ctx context.Context) error {
-	commands := CommandTopic(n.config.Name)
-	attaches := AttachTopic(n.config.Name)
-	metadata, err := n.config.Client.Metadata(ctx, commands, attaches)
-	if err != nil {
-		return err
-	}
-	if n.rejoining && errors.Is(metadata.TopicErrors[commands], broker.ErrNoTopic) {
-		// A broker that has just started may not know its topics yet, so this is not fatal.
-		return fmt.Errorf("topic %s is gone; if it is for good, start this node under a new --cluster name, and the others from it", commands)
-	}
-	for _, topic := range []string{commands, attaches} {
-		if err := n.prepareTopic(ctx, topic, metadata); err != nil {
-			return fmt.Errorf("topic %s: %w", topic, err)
-		}
-	}
-	return nil
-}
-
-func (n *Node) prepareTopic(ctx context.Context, topic string, metadata broker.Metadata) error {
-	if topicErr := metadata.TopicErrors[topic]; errors.Is(topicErr, broker.ErrNoTopic) {
-		replicas := min(maxReplicas, metadata.Brokers)
-		err := n.config.Client.CreateTopic(ctx, topic, replicas, map[string]string{
-			"cleanup.policy": "delete", "retention.ms": strconv.FormatInt(retention.Milliseconds(), 10), "retention.bytes": "-1",
-			"min.insync.replicas": strconv.Itoa(replicas/2 + 1), "unclean.leader.election.enable": "false", "max.message.bytes": "1048588",
-		})
-		if err == nil {
-			n.config.Log.Info("created a topic", "topic", topic, "replicas", replicas, "retention", retention)
-		}
-		return err
-	} else if topicErr != nil {
-		return topicErr
-	}
-	settings, err := n.config.Client.TopicSettings(ctx, topic)
-	if err != nil {
-		return err
-	}
-	number := func(name string) int64 {
-		value, _ := strconv.ParseInt(settings[name], 10, 64)
-		return value
-	}
-	switch kept, size := number("retention.ms"), number("max.message.bytes"); {
-	case slices.ContainsFunc(metadata.Partitions, func(p broker.Partition) bool { return p.Topic == topic && p.Index > 0 }):
-		return fatalError{errors.New("it must have exactly one partition, which is what puts its records in one order")}
-	case strings.Contains(settings["cleanup.policy"], "compact"):
-		return fatalError{errors.New("its cleanup.policy must be delete: compaction would drop records")}
-	case settings["unclean.leader.election.enable"] == "true":
-		return fatalError{errors.New("its unclean.leader.election.enable must be false, or Kafka may lose acknowledged records")}
-	case kept > 0 && kept < minRetention.Milliseconds():
-		return fatalError{errors.New("its retention.ms must be at least an hour")}
-	case size > 0 && size < 1_000_000:
-		return fatalError{errors.New("its max.message.bytes must be at least 1000000")}
-	}
-	return nil
 }

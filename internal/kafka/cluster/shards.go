@@ -30,10 +30,13 @@ var (
 	errFeedBehind = errors.New("this node's feed is behind, so it has left its share to the others")
 )
 
+func (n *Node) groupID() string { return "swapd." + n.config.Name + ".work" }
+
 func (n *Node) feedBehind() bool { return time.Since(n.config.Watermark()) > maxBehind }
 
 func (n *Node) runGroupMember(ctx context.Context) error {
 	err := n.participate(ctx)
+	n.setGroupError(err)
 	for left := time.Now(); errors.Is(err, errFeedBehind) && n.feedBehind() && time.Since(left) < maxAbsence; {
 		if !worker.Sleep(ctx, heartbeat) {
 			break
@@ -50,7 +53,7 @@ func (n *Node) participate(ctx context.Context) error {
 	}
 	topic := CommandTopic(n.config.Name)
 	group, err := n.config.Client.JoinGroup(kafka.ConsumerGroupConfig{
-		ID: "swapd." + n.config.Name + ".work", Topics: []string{topic}, GroupBalancers: []kafka.GroupBalancer{balancer{topic}},
+		ID: n.groupID(), Topics: []string{topic}, GroupBalancers: []kafka.GroupBalancer{balancer{topic}},
 		SessionTimeout: sessionTimeout, HeartbeatInterval: heartbeat, RebalanceTimeout: sessionTimeout,
 		JoinGroupBackoff: heartbeat, Timeout: 3 * time.Second,
 	})
@@ -88,6 +91,8 @@ func (n *Node) holdShards(ctx context.Context, mask uint64) error {
 	}
 	defer n.config.Shards.Set(0)
 	if ctx.Err() == nil {
+		n.setInGroup(true)
+		defer n.setInGroup(false)
 		n.config.Log.Info("took a share of the work", "shares", bits.OnesCount64(mask), "of", shard.Count)
 		n.config.Shards.Set(mask)
 	}

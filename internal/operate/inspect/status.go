@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"slices"
 	"time"
 
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/ingest"
 	"swapd/internal/ident"
+	"swapd/internal/kafka/cluster"
 	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/internal/worker"
@@ -28,6 +30,11 @@ type Status struct {
 	Cluster string `json:"cluster,omitzero"`
 	// Shards is how many of the 64 shards of delivery work it holds.
 	Shards int `json:"shares"`
+	// UnownedShards is how many of them no node is known to hold. ShardsTrouble says why this node holds none.
+	UnownedShards int    `json:"unownedShares"`
+	ShardsTrouble string `json:"sharesTrouble,omitzero"`
+	// Warnings lists the ways in which Kafka, as it is set up, could lose records or hide a loss.
+	Warnings []string `json:"warnings"`
 	ingest.Status
 	// FailingJobs lists the background jobs that keep failing.
 	FailingJobs []worker.Failure `json:"failingJobs"`
@@ -69,6 +76,7 @@ type StatusReader struct {
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
 	Shards        *shard.Assignment
+	Member        *cluster.Node // Nil on a single node.
 	Jobs          *worker.Health
 	Strict        bool
 }
@@ -86,6 +94,7 @@ func (r *StatusReader) Read() (Status, error) {
 		Ready:         true,
 		Cluster:       r.Cluster,
 		Shards:        bits.OnesCount64(r.Shards.Mask()),
+		Warnings:      r.Feed.Warnings(),
 		Status:        feed,
 		FailingJobs:   r.Jobs.Failures(),
 		Caveats:       r.caveats(lines, counts),
@@ -106,6 +115,10 @@ func (r *StatusReader) Read() (Status, error) {
 		SIMSwaps:      lines.Swaps[detector.SIM],
 		Delivered:     outbox.Successes,
 		Failed:        outbox.Failures,
+	}
+	if r.Member != nil {
+		status.UnownedShards, status.ShardsTrouble = r.Member.UnownedShards()
+		status.Warnings = slices.Concat(status.Warnings, r.Member.Warnings())
 	}
 	for _, n := range counts.Rejected {
 		status.Rejected += n

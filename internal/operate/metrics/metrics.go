@@ -134,6 +134,8 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 
 	gauge("subscriptions", "Active subscriptions.", float64(s.Subscriptions))
 	gauge("shares", "Shares of the delivery work that this node holds, of 64.", float64(s.Shards))
+	gauge("unowned_shares", "Shares that no node is known to hold. Their events are not being sent.", float64(s.UnownedShards))
+	gauge("kafka_warnings", "Ways in which Kafka, as it is set up, could lose records or hide a loss.", float64(len(s.Warnings)))
 	gauge("outbox_pending", "Events waiting for delivery.", float64(s.Pending))
 	gauge("outbox_oldest_seconds", "Age of the oldest waiting event.", float64(s.OldestPending))
 	gauge("outbox_dead_letters", "Events that were given up.", float64(s.Dead))
