@@ -78,7 +78,7 @@ func TestARecordThatWaitsForAFrozenReplicaIsNotDenied(t *testing.T) {
 	kafka := rig.NewThreeBrokers(t)
 	brokers := kafka.Brokers()
 	topic := feedOn(kafka, brokers)
-	s := startNode(t, kafka.Address, topic)
+	s := startNode(t, brokers[0].Address, topic)
 	producer := brokers[0].Producer(kgo.RequiredAcks(kgo.LeaderAck()), kgo.DisableIdempotentWrite())
 	rig.ProduceWith(t, producer, topic, 0, settled)
 
