@@ -41,7 +41,9 @@ type Config struct {
 	Sinks         *delivery.Sinks
 	Clients       *auth.Registry
 	Gate          *auth.Gate
-	// ConsentEnds returns when the consent behind a three-legged grant expires for an API, or 0.
+	// Permits says whether a subscriber allows a request. If it is nil, only three-legged tokens are held to consent.
+	Permits camara.Permits
+	// ConsentEnds returns when the consent behind a three-legged grant expires for an API, or 0. It is used if Permits is nil.
 	ConsentEnds func(g *auth.Grant, api string) (ident.Millis, error)
 	// Issuer is nil when tokens come from the operator's own server.
 	Issuer *auth.Issuer
@@ -68,7 +70,7 @@ func New(config Config) *Server {
 	}
 	s := &Server{config: config, echo: echo.New()}
 	s.echo.HTTPErrorHandler = s.respondError
-	s.echo.Pre(s.correlate)
+	s.echo.Pre(s.correlate, unwrapPassthrough)
 	for _, route := range s.routes() {
 		if route.Scope != camara.Public && route.Scope != camara.AnyToken && !slices.Contains(s.scopes, route.Scope) {
 			s.scopes = append(s.scopes, route.Scope)
@@ -129,9 +131,15 @@ func (s *Server) ready(c *camara.Call) error {
 	return healthy(c)
 }
 
+// eventScopes are those with which a client can have something sent to it.
+var eventScopes = []string{subscriptions.CreateScope(detector.Device), subscriptions.CreateScope(detector.SIM), "sponsored-data:manage"}
+
 func (s *Server) webhookSecret(c *camara.Call) error {
 	if err := c.TwoLegged(); err != nil {
 		return err
+	}
+	if !slices.ContainsFunc(eventScopes, c.Grant.Allows) {
+		return camara.Denied("the access token needs a scope that asks for events: sim-swap-subscriptions, device-swap-subscriptions or sponsored-data:manage")
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return camara.Respond(c, http.StatusOK, struct {

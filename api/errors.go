@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
@@ -28,10 +27,13 @@ type gatewayError struct {
 	Details string `json:"details"`
 }
 
-func (s *Server) respondError(err error, c echo.Context) { _ = s.writeError(err, c) }
+func (s *Server) respondError(err error, c echo.Context) { _ = s.writeError(err, c, camara.Version{}) }
 
-func (s *Server) writeError(err error, c echo.Context) *camara.Error {
+func (s *Server) writeError(err error, c echo.Context, version camara.Version) *camara.Error {
 	e := s.classify(err, c)
+	if instead, ok := version.Errors[e.Code]; ok {
+		e = camara.Fail(instead.Status, instead.Code, e.Message)
+	}
 	if c.Response().Committed {
 		return e
 	}
@@ -40,9 +42,13 @@ func (s *Server) writeError(err error, c echo.Context) *camara.Error {
 		header.Set("Retry-After", strconv.Itoa(e.RetryAfter))
 	}
 	if e.Status == http.StatusUnauthorized {
-		header.Set("WWW-Authenticate", "Bearer")
+		challenge := "Bearer"
+		if errors.Is(err, auth.ErrToken) { // RFC 6750 names no error if the request had no token.
+			challenge += ` error="invalid_token"`
+		}
+		header.Set("WWW-Authenticate", challenge)
 	}
-	if strings.HasPrefix(c.Request().URL.Path, gatewayPrefix) {
+	if isGatewayPath(c.Request().URL.Path) {
 		ref := cmp.Or(header.Get(correlatorHeader), uuid.NewString())
 		_ = camara.Respond(c, e.Status, gatewayError{e.Code, http.StatusText(e.Status), ref, e.Message})
 	} else {

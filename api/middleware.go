@@ -9,6 +9,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"swapd/internal/auth"
 	"swapd/internal/camara"
 	"swapd/internal/operate/audit"
 )
@@ -35,11 +36,12 @@ func notInCorrelator(r rune) bool {
 // serve wraps a route in authorization, error handling, metrics and the audit log.
 func (s *Server) serve(route camara.Route, a alias) echo.HandlerFunc {
 	operation := route.Method + " " + route.Path
+	api := auth.APIOf(route.Scope)
 	return func(c echo.Context) error {
 		start := time.Now()
-		call := &camara.Call{Context: c, Gateway: a.isGateway(), OptionalPlus: a.optionalPlus}
+		call := &camara.Call{Context: c, API: api, Version: a.version, Permits: s.config.Permits}
 		if err := s.handle(&route, call); err != nil {
-			call.Outcome = s.writeError(err, c).Code
+			call.Outcome = s.writeError(err, c, a.version).Code
 		}
 		s.config.Observe(route.Path, c.Response().Status, time.Since(start))
 		if route.Scope != camara.Public || call.Line != 0 {

@@ -9,6 +9,9 @@ info:
     (such as `sim-swap`) grants all of its scopes. A three-legged token names the line, and the request
     then leaves `phoneNumber` out. An `x-correlator` header is echoed on every response. Bodies are JSON
     of 64 KiB at most, without nulls or repeated keys.
+
+    The CAMARA APIs but Sponsored Data also answer under `/passthrough/camara/v1/{api}`, followed by their usual path.
+    There the token may be in the header `x-rapidapi-key`.
   license: {name: Apache 2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
 servers:
   - url: /
@@ -17,6 +20,7 @@ security:
 
 paths:
   /device-swap/v1/check:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Swaps]
       operationId: checkDeviceSwap
@@ -24,9 +28,14 @@ paths:
       description: "Scope `device-swap:check`. 503 stands in for a no that unread records could overturn."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/CheckRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/CheckResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/CheckResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /device-swap/v1/retrieve-date:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Swaps]
       operationId: retrieveDeviceSwapDate
@@ -34,9 +43,14 @@ paths:
       description: "Scope `device-swap:retrieve-date`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/DateRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/DeviceDate"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/DeviceDate"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sim-swap/v2/check:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Swaps]
       operationId: checkSimSwap
@@ -44,9 +58,14 @@ paths:
       description: "Scope `sim-swap:check`. 503 stands in for a no that unread records could overturn."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/CheckRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/CheckResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/CheckResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sim-swap/v2/retrieve-date:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Swaps]
       operationId: retrieveSimSwapDate
@@ -54,9 +73,14 @@ paths:
       description: "Scope `sim-swap:retrieve-date`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/DateRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/SimDate"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/SimDate"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sim-swap-subscriptions/v0.3/subscriptions:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Subscriptions]
       operationId: createSimSwapSubscription
@@ -65,7 +89,11 @@ paths:
       callbacks: {event: {$ref: "#/components/callbacks/Event"}}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SubscriptionRequest"}}}}
       responses:
-        "201": {description: It is active., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        "201":
+          description: It is active.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
     get:
       tags: [Subscriptions]
@@ -77,9 +105,14 @@ paths:
         - {$ref: "#/components/parameters/page"}
         - {$ref: "#/components/parameters/perPage"}
       responses:
-        "200": {description: The list., content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}}
+        "200":
+          description: The list.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sim-swap-subscriptions/v0.3/subscriptions/{subscriptionId}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Subscriptions]
       operationId: getSimSwapSubscription
@@ -88,7 +121,11 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/subscriptionId"}
       responses:
-        "200": {description: The subscription., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        "200":
+          description: The subscription.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
     delete:
       tags: [Subscriptions]
@@ -98,9 +135,13 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/subscriptionId"}
       responses:
-        "204": {description: Its last event is queued.}
+        "204":
+          description: Its last event is queued.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /device-swap-subscriptions/v0.1/subscriptions:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Subscriptions]
       operationId: createDeviceSwapSubscription
@@ -109,7 +150,11 @@ paths:
       callbacks: {event: {$ref: "#/components/callbacks/Event"}}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SubscriptionRequest"}}}}
       responses:
-        "201": {description: It is active., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        "201":
+          description: It is active.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
     get:
       tags: [Subscriptions]
@@ -121,9 +166,14 @@ paths:
         - {$ref: "#/components/parameters/page"}
         - {$ref: "#/components/parameters/perPage"}
       responses:
-        "200": {description: The list., content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}}
+        "200":
+          description: The list.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscriptions"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /device-swap-subscriptions/v0.1/subscriptions/{subscriptionId}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Subscriptions]
       operationId: getDeviceSwapSubscription
@@ -132,7 +182,11 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/subscriptionId"}
       responses:
-        "200": {description: The subscription., content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}}
+        "200":
+          description: The subscription.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Subscription"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
     delete:
       tags: [Subscriptions]
@@ -142,18 +196,27 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/subscriptionId"}
       responses:
-        "204": {description: Its last event is queued.}
+        "204":
+          description: Its last event is queued.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /webhooks/v1/secret:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Subscriptions]
       operationId: getWebhookSecret
       summary: Fetch the secret that signs the client's events
-      description: "Any two-legged token."
+      description: "A two-legged token that may create subscriptions, or has `sponsored-data:manage`."
       responses:
-        "200": {description: The secret., content: {application/json: {schema: {$ref: "#/components/schemas/WebhookSecret"}}}}
+        "200":
+          description: The secret.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/WebhookSecret"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /kyc-match/v0.4/match:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Identity]
       operationId: matchIdentity
@@ -161,9 +224,14 @@ paths:
       description: "Scope `kyc-match:match`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/MatchRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/MatchResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/MatchResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /kyc-age-verification/v0.2/verify:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Identity]
       operationId: verifyAge
@@ -171,9 +239,14 @@ paths:
       description: "Scope `kyc-age-verification:verify`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AgeRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/AgeResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/AgeResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /kyc-tenure/v0.2/check-tenure:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Identity]
       operationId: checkTenure
@@ -181,9 +254,14 @@ paths:
       description: "Scope `kyc-tenure:check-tenure`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/TenureRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/TenureResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/TenureResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /consent-info/v0.2/retrieve:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Consent]
       operationId: retrieveConsent
@@ -191,9 +269,14 @@ paths:
       description: "Scope `consent-info:retrieve`."
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ConsentRequest"}}}}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/ConsentResponse"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/ConsentResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /consent/capture/{ticket}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Consent]
       operationId: showConsentPage
@@ -204,7 +287,11 @@ paths:
         - {$ref: "#/components/parameters/ticket"}
         - {$ref: "#/components/parameters/state"}
       responses:
-        "303": {description: Back to the client's callbackUrl with capture_result and state.}
+        "200": {$ref: "#/components/responses/Page"}
+        "303":
+          description: Back to the client's callbackUrl with capture_result and state.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Page"}
         default: {$ref: "#/components/responses/Page"}
     post:
       tags: [Consent]
@@ -217,9 +304,14 @@ paths:
         - {$ref: "#/components/parameters/state"}
       requestBody: {content: {application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/ConsentAnswer"}}}}
       responses:
-        "303": {description: Back to the client's callbackUrl with capture_result and state.}
+        "200": {$ref: "#/components/responses/Page"}
+        "303":
+          description: Back to the client's callbackUrl with capture_result and state.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Page"}
         default: {$ref: "#/components/responses/Page"}
   /sponsored-data/vwip/sponsorship:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Sponsored data]
       operationId: startSponsorship
@@ -228,9 +320,14 @@ paths:
       security: [{bearer: []}, {accessToken: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SponsorshipRequest"}}}}
       responses:
-        "201": {description: Its volume is reserved., content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}}
+        "201":
+          description: Its volume is reserved.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/sponsorship/{sponsorId}/{campaignId}/{sessionId}/session-status:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Sponsored data]
       operationId: getSessionStatus
@@ -242,9 +339,14 @@ paths:
         - {$ref: "#/components/parameters/campaignId"}
         - {$ref: "#/components/parameters/sessionId"}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/sponsorship/{sponsorId}/{campaignId}/{sessionId}/revoke:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     delete:
       tags: [Sponsored data]
       operationId: revokeSponsorship
@@ -256,9 +358,14 @@ paths:
         - {$ref: "#/components/parameters/campaignId"}
         - {$ref: "#/components/parameters/sessionId"}
       responses:
-        "200": {description: It has ended., content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}}
+        "200":
+          description: It has ended.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Sponsorship"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/campaign/{sponsorId}/{campaignId}/campaign-status:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Sponsored data]
       operationId: getCampaignStatus
@@ -269,9 +376,14 @@ paths:
         - {$ref: "#/components/parameters/sponsorId"}
         - {$ref: "#/components/parameters/campaignId"}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/Campaign"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Campaign"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/campaign/{sponsorId}/{campaignId}/active-sponsorships:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Sponsored data]
       operationId: getActiveSponsorships
@@ -282,9 +394,14 @@ paths:
         - {$ref: "#/components/parameters/sponsorId"}
         - {$ref: "#/components/parameters/campaignId"}
       responses:
-        "200": {description: The answer., content: {application/json: {schema: {$ref: "#/components/schemas/ActiveSponsorships"}}}}
+        "200":
+          description: The answer.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/ActiveSponsorships"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/campaign/{sponsorId}/{campaignId}/alert-subscription:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Sponsored data]
       operationId: configureAlerts
@@ -296,9 +413,14 @@ paths:
         - {$ref: "#/components/parameters/campaignId"}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AlertRequest"}}}}
       responses:
-        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/CampaignResult"}}}}
+        "200":
+          description: Done.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/CampaignResult"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /sponsored-data/vwip/campaign/management:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Sponsored data]
       operationId: manageCampaign
@@ -307,9 +429,14 @@ paths:
       security: [{bearer: []}, {accessToken: []}]
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ManageRequest"}}}}
       responses:
-        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/CampaignResult"}}}}
+        "200":
+          description: Done.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/CampaignResult"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /ingest/v1/attaches:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Ingest]
       operationId: ingestAttaches
@@ -319,9 +446,14 @@ paths:
         - {$ref: "#/components/parameters/format"}
       requestBody: {$ref: "#/components/requestBodies/Records"}
       responses:
-        "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+        "200":
+          description: The accepted records are durable.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /ingest/v1/sims:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Ingest]
       operationId: ingestSims
@@ -329,9 +461,14 @@ paths:
       description: "Scope `sim:write`. A record has msisdn, imsi, time, and an event: replace (the default), add, remove or terminate."
       requestBody: {$ref: "#/components/requestBodies/Records"}
       responses:
-        "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+        "200":
+          description: The accepted records are durable.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /ingest/v1/subscribers:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Ingest]
       operationId: putSubscribers
@@ -339,9 +476,14 @@ paths:
       description: "Scope `subscriber:write`. A record replaces all that was stored for its phoneNumber."
       requestBody: {$ref: "#/components/requestBodies/Records"}
       responses:
-        "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+        "200":
+          description: The accepted records are durable.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /ingest/v1/subscribers/{phoneNumber}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     delete:
       tags: [Ingest]
       operationId: deleteSubscriber
@@ -350,9 +492,13 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/phoneNumber"}
       responses:
-        "204": {description: Done.}
+        "204":
+          description: Done.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /ingest/v1/usage:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Ingest]
       operationId: reportUsage
@@ -360,9 +506,14 @@ paths:
       description: "Scope `usage:write`. A record has sessionId, a cumulative totalBytes, and optionally deregistered."
       requestBody: {$ref: "#/components/requestBodies/Records"}
       responses:
-        "200": {description: The accepted records are durable., content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+        "200":
+          description: The accepted records are durable.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /oauth2/token:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Tokens]
       operationId: getToken
@@ -371,9 +522,14 @@ paths:
       security: [{basic: []}, {}]
       requestBody: {required: true, content: {application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/TokenRequest"}}}}
       responses:
-        "200": {description: The token., content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}}
+        "200":
+          description: The token.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Token"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /oauth2/bc-authorize:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
       tags: [Tokens]
       operationId: authorize
@@ -381,52 +537,95 @@ paths:
       security: [{basic: []}, {}]
       requestBody: {required: true, content: {application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/AuthorizeRequest"}}}}
       responses:
-        "200": {description: Poll the token route with it., content: {application/json: {schema: {$ref: "#/components/schemas/Authorization"}}}}
+        "200":
+          description: Poll the token route with it.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Authorization"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /oauth2/jwks:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Tokens]
       operationId: getKeys
       summary: The issuer's public keys
       security: []
       responses:
-        "200": {description: A JWK set., content: {application/json: {schema: {type: object}}}}
+        "200":
+          description: A JWK set.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {type: object}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /.well-known/openid-configuration:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Tokens]
       operationId: discover
       summary: The issuer's metadata
       security: []
       responses:
-        "200": {description: OpenID Connect discovery., content: {application/json: {schema: {type: object}}}}
+        "200":
+          description: OpenID Connect discovery.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {type: object}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /.well-known/oauth-authorization-server:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    get:
+      tags: [Tokens]
+      operationId: discoverOAuth
+      summary: The same, where RFC 8414 looks for it
+      security: []
+      responses:
+        "200":
+          description: The issuer's metadata.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {type: object}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /healthz:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Service]
       operationId: health
       summary: Is the process up?
       security: []
       responses:
-        "200": {description: It is., content: {application/json: {schema: {type: object}}}}
+        "200":
+          description: It is.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {type: object}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /readyz:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Service]
       operationId: readiness
       summary: Are answers fresh?
       security: []
       responses:
-        "200": {description: They are., content: {application/json: {schema: {type: object}}}}
+        "200":
+          description: They are.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {type: object}}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
   /openapi.yaml:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
     get:
       tags: [Service]
       operationId: document
       summary: This document
       security: []
       responses:
-        "200": {description: OpenAPI 3.0., content: {application/yaml: {}}}
+        "200":
+          description: OpenAPI 3.0.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/yaml: {}}
+        "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
 
 components:
@@ -435,7 +634,11 @@ components:
     basic: {type: http, scheme: basic}
     accessToken: {type: apiKey, in: header, name: accessToken}
 
+  headers:
+    x-correlator: {description: "The request's, if it had one.", schema: {$ref: "#/components/schemas/Correlator"}}
+
   parameters:
+    x-correlator: {name: x-correlator, in: header, description: Echoed and audited., schema: {$ref: "#/components/schemas/Correlator"}}
     subscriptionId: {name: subscriptionId, in: path, required: true, schema: {type: string, format: uuid}}
     phoneNumber: {name: phoneNumber, in: path, required: true, schema: {$ref: "#/components/schemas/PhoneNumber"}}
     phoneNumberFilter: {name: phoneNumber, in: query, schema: {$ref: "#/components/schemas/PhoneNumber"}}
@@ -466,18 +669,19 @@ components:
   responses:
     Error:
       description: The message says what to change. 429 for a rate limit and 503 come with Retry-After.
+      headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
-    GatewayError:
-      description: An error in the gateway's shape.
-      content: {application/json: {schema: {$ref: "#/components/schemas/GatewayError"}}}
     Page:
       description: The question, or why it cannot be answered.
+      headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
       content: {text/html: {}, application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   callbacks:
     Event:
       "{$request.body#/sink}":
         post:
+          operationId: receiveEvent
+          summary: An event for the sink
           description: At least once, in order, and signed as Standard Webhooks lays down.
           security: []
           requestBody: {required: true, content: {application/cloudevents+json: {schema: {$ref: "#/components/schemas/Event"}}}}
@@ -491,12 +695,8 @@ components:
       type: object
       required: [status, code, message]
       properties: {status: {type: integer}, code: {type: string}, message: {type: string}}
-    GatewayError:
-      type: object
-      required: [code, title, ref, details]
-      properties: {code: {type: string}, title: {type: string}, ref: {type: string}, details: {type: string}}
+    Correlator: {type: string, pattern: '^[a-zA-Z0-9_:;./<>{}-]{0,256}$'}
     PhoneNumber: {type: string, pattern: '^\+[1-9][0-9]{4,14}$', example: "+447700900123"}
-    LoosePhoneNumber: {type: string, pattern: '^\+?[1-9][0-9]{4,14}$', example: "447700900123"}
     Time: {type: string, format: date-time}
     Date: {type: string, format: date}
     Text: {type: string, minLength: 1, description: 512 bytes at most.}
@@ -507,13 +707,13 @@ components:
     CheckRequest:
       type: object
       properties: {phoneNumber: {$ref: "#/components/schemas/PhoneNumber"}, maxAge: {$ref: "#/components/schemas/MaxAge"}}
-    LooseCheckRequest:
-      type: object
-      properties: {phoneNumber: {$ref: "#/components/schemas/LoosePhoneNumber"}, maxAge: {$ref: "#/components/schemas/MaxAge"}}
     CheckResponse: {type: object, required: [swapped], properties: {swapped: {type: boolean}}}
     DateRequest: {type: object, properties: {phoneNumber: {$ref: "#/components/schemas/PhoneNumber"}}}
-    LooseDateRequest: {type: object, properties: {phoneNumber: {$ref: "#/components/schemas/LoosePhoneNumber"}}}
-    MonitoredPeriod: {type: integer, description: "With a null date: for how many days it is known that there was no swap."}
+    MonitoredPeriod:
+      type: integer
+      minimum: 1
+      maximum: 999
+      description: "With a null date: for how many days it is known that there was no swap. Absent if that is less than one."
     DeviceDate:
       type: object
       required: [latestDeviceChange]
@@ -585,7 +785,7 @@ components:
         specversion: {type: string, enum: ["1.0"]}
         id: {type: string, description: The same on every attempt.}
         source: {type: string}
-        type: {type: string, description: Ends in .swapped or .subscription-ended.}
+        type: {type: string, description: "Ends in .swapped or .subscription-ended, which v0.2 calls .subscription-ends."}
         time: {$ref: "#/components/schemas/Time"}
         datacontenttype: {type: string}
         data:
@@ -676,10 +876,6 @@ components:
         purpose: {$ref: "#/components/schemas/Purpose"}
         requestCaptureUrl: {type: boolean}
         callbackUrl: {type: string, description: One that the operator has registered for the client.}
-    GatewayConsentRequest:
-      allOf:
-        - {$ref: "#/components/schemas/ConsentRequest"}
-        - {type: object, required: [clientId], properties: {clientId: {type: string}}}
     ConsentResponse:
       type: object
       required: [statusInfo]
@@ -844,8 +1040,9 @@ components:
       allOf:
         - {$ref: "#/components/schemas/ClientLogin"}
         - type: object
-          required: [scope, login_hint]
+          description: Either scope and login_hint, or a signed request that has them.
           properties:
+            request: {type: string, description: A JWT signed with one of the client's keys.}
             scope: {type: string, example: "openid dpv:FraudPreventionAndDetection sim-swap:check"}
             login_hint: {type: string, example: "tel:+447700900123"}
     Authorization:

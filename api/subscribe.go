@@ -102,13 +102,26 @@ func (a subscriptionAPI) create(c *camara.Call) error {
 	case err != nil:
 		return err
 	}
-	// Verify the token again: a removal or revocation during this request would have missed the new subscription.
-	token, _ := cutBearer(c.Request().Header.Get("Authorization"))
-	if _, err := a.Gate.Verify(context.WithoutCancel(c.Request().Context()), token); errors.Is(err, auth.ErrToken) {
+	if err := a.stillAllowed(c, subscriptions.CreateScope(a.kind), sub.Line); err != nil {
 		return cmp.Or(a.Subscriptions.Delete(sub), err)
 	}
 	c.Response().Header().Set("Location", a.URL+c.Request().URL.Path+"/"+sub.ID.String())
 	return camara.Respond(c, http.StatusCreated, toResponse(c, &sub))
+}
+
+// stillAllowed checks a request again once it has taken effect. A removal, revocation, withdrawal or refusal while it was
+// under way would have missed what it made.
+func (a subscriptionAPI) stillAllowed(c *camara.Call, scope string, line ident.Number) error {
+	token, _ := cutBearer(c.Request().Header.Get("Authorization"))
+	grant, err := a.Gate.Verify(context.WithoutCancel(c.Request().Context()), token)
+	switch {
+	case errors.Is(err, auth.ErrToken):
+		return err
+	case err == nil && !grant.Allows(scope):
+		return camara.Denied("the access token lacks the scope " + scope)
+	}
+	_, err = c.Consent(line)
+	return err
 }
 
 func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms subscriptions.Terms, err error) {
@@ -116,6 +129,10 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 		return terms, err
 	}
 	terms = subscriptions.Terms{Kind: a.kind, Client: c.Grant.Client, Anonymous: c.Grant.Line != 0, Source: a.URL + a.root}
+	if c.Version.Name != "" {
+		terms.Version = c.Version.Name
+		terms.Source = a.URL + "/" + c.API + "/" + c.Version.Name
+	}
 	if terms.Line, err = c.Subject(r.Config.Detail.PhoneNumber); err != nil {
 		return terms, err
 	}
@@ -126,10 +143,8 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 		}
 		return terms, camara.NotApplicable("the service is not offered for this phone number")
 	}
-	if terms.Anonymous {
-		if terms.Expires, err = a.ConsentEnds(c.Grant, subscriptions.API(a.kind)); err != nil {
-			return terms, err
-		}
+	if terms.Expires, err = a.consentEnds(c, terms.Line); err != nil {
+		return terms, err
 	}
 	if asked := r.Config.ExpireTime; asked != nil && (terms.Expires == 0 || asked.Millis < terms.Expires) {
 		terms.Expires = asked.Millis
@@ -147,4 +162,11 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 		err = badRequest("INVALID_SINK", err.Error())
 	}
 	return terms, err
+}
+
+func (a subscriptionAPI) consentEnds(c *camara.Call, line ident.Number) (ident.Millis, error) {
+	if a.Permits == nil && c.Grant.Line != 0 {
+		return a.ConsentEnds(c.Grant, c.API)
+	}
+	return c.Consent(line)
 }

@@ -38,7 +38,7 @@ func (s *Server) subscriptionRoutes() (routes []camara.Route) {
 		all := a.root + "/subscriptions"
 		one := a.root + "/subscriptions/:subscriptionId"
 		routes = append(routes,
-			camara.Route{Method: http.MethodPost, Path: all, Scope: name + ":" + subscriptions.SwappedType(a.kind) + ":create", Handle: a.create},
+			camara.Route{Method: http.MethodPost, Path: all, Scope: subscriptions.CreateScope(a.kind), Handle: a.create},
 			camara.Route{Method: http.MethodGet, Path: all, Scope: name + ":read", Handle: a.list},
 			camara.Route{Method: http.MethodGet, Path: one, Scope: name + ":read", Handle: a.get},
 			camara.Route{Method: http.MethodDelete, Path: one, Scope: name + ":delete", Handle: a.delete},

@@ -88,7 +88,14 @@ var (
 )
 
 func (q swapQueries) check(c *camara.Call) error {
-	request, err := camara.Decode[checkRequest](c)
+	body, err := c.Body()
+	if err != nil {
+		return err
+	}
+	request, err := camara.Parse[checkRequest](body)
+	if err == nil && request.MaxAge == nil {
+		err = camara.RefuseStrayAge(body)
+	}
 	if err != nil {
 		return err
 	}
@@ -148,6 +155,11 @@ type simDate struct {
 	MonitoredPeriod *int          `json:"monitoredPeriod,omitzero"`
 }
 
+type optionalSIMDate struct {
+	Latest          *ident.Millis `json:"latestSimChange,omitzero"`
+	MonitoredPeriod *int          `json:"monitoredPeriod,omitzero"`
+}
+
 func (q swapQueries) retrieveDate(c *camara.Call) error {
 	request, err := camara.Decode[dateRequest](c)
 	if err != nil {
@@ -167,18 +179,31 @@ func (q swapQueries) retrieveDate(c *camara.Call) error {
 		return refuse(why)
 	}
 	switch {
+	case f.At == 0 && c.NullIfUnseen && c.Line.In(q.Coverage.Own):
 	case f.At == 0 && (q.kind == detector.Device || !f.Known):
 		return q.noData()
 	case f.At == 0: // SIM Swap has null for a line without a SIM.
 	case q.MonitoredDays > 0 && age > time.Duration(q.MonitoredDays)*day:
-		answer.MonitoredPeriod = &q.MonitoredDays
+		answer.MonitoredPeriod = monitoredPeriod(q.MonitoredDays)
 	case f.Swapped:
 		answer.Latest, c.Outcome = &f.At, "date"
 	default:
-		answer.MonitoredPeriod = new(int(age / day))
+		answer.MonitoredPeriod = monitoredPeriod(int(age / day))
 	}
-	if q.kind == detector.SIM {
+	switch {
+	case c.OmitsNull:
+		return camara.Respond(c, http.StatusOK, optionalSIMDate(answer))
+	case q.kind == detector.SIM:
 		return camara.Respond(c, http.StatusOK, simDate(answer))
 	}
 	return camara.Respond(c, http.StatusOK, answer)
+}
+
+// monitoredPeriod keeps to the range that CAMARA allows, from 1 to 999 days. It never rounds up, which would vouch for
+// time that swapd knows nothing of.
+func monitoredPeriod(days int) *int {
+	if days < 1 {
+		return nil
+	}
+	return new(min(days, 999))
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -22,8 +21,7 @@ const (
 	maxDelay      = 10 * time.Minute
 	maxRetryAfter = time.Hour
 	// maxResponse is how much of a response is read, only so that its connection can be used again.
-	maxResponse  = 4 << 10
-	maxErrorText = 200
+	maxResponse = 4 << 10
 )
 
 // attempt posts an entry once, and returns the outcome.
@@ -113,19 +111,4 @@ func parseRetryAfter(header string) time.Duration {
 		wait = time.Until(date)
 	}
 	return max(0, min(wait, maxRetryAfter))
-}
-
-// describe returns the text of a failed attempt. It leaves out the URL, whose query may hold a secret.
-func describe(err error) string {
-	var withURL *url.Error
-	switch {
-	case err == nil:
-		return ""
-	case errors.Is(err, context.DeadlineExceeded):
-		return "timed out"
-	case errors.As(err, &withURL):
-		err = withURL.Err
-	}
-	text := err.Error()
-	return strings.ToValidUTF8(text[:min(len(text), maxErrorText)], "")
 }

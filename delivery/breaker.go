@@ -43,7 +43,7 @@ func (q *endpointQueue) observe(result attemptResult) (recovered bool) {
 	wasFailing := b.failing()
 	if result.Outcome == success || result.Outcome == gone {
 		if wasFailing {
-			config.Log.Info("a sink works again", "host", q.host, "client", q.client)
+			config.Log.Info("a sink works again", "host", forLog(q.host), "client", q.client)
 		}
 		// An endpoint that always fails for some subscriptions would seem to recover with each event of the others,
 		// so recoveries are rate-limited.
@@ -65,7 +65,7 @@ func (q *endpointQueue) observe(result attemptResult) (recovered bool) {
 		b.nextProbe = time.Now().Add(min(config.RetryInitial, maxProbeInterval))
 		if !wasFailing {
 			config.Log.Warn("a sink is failing, and is probed until it works",
-				"host", q.host, "client", q.client, "status", result.Attempt.Status, "error", result.Attempt.Error)
+				"host", forLog(q.host), "client", q.client, "status", result.Attempt.Status, "error", result.Attempt.Error)
 		}
 	}
 	return false

@@ -3,7 +3,6 @@ package delivery
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net"
 	"net/http"
 	"net/netip"
@@ -30,7 +29,7 @@ func (s sinkClient) request(ctx context.Context, sink Sink, body string) (*http.
 		return nil, err
 	}
 	if request.URL.Scheme == "http" && !s.AllowHTTP {
-		return nil, errors.New("the sink uses http, which is no longer allowed (--sink-allow-http)")
+		return nil, errPlainHTTP
 	}
 	if s.Proxy != nil {
 		// The proxy does the dialling, so the nearest we can get is what the name means to us.
@@ -41,7 +40,7 @@ func (s sinkClient) request(ctx context.Context, sink Sink, body string) (*http.
 	if sink.Secrets == nil {
 		return request, nil
 	}
-	plain, err := s.Key.Open(sink.Secrets, []byte(sink.URL))
+	plain, err := s.keys().Open(sink.Secrets, []byte(sink.URL))
 	if err != nil {
 		return nil, err
 	}

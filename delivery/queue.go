@@ -157,6 +157,6 @@ func (q *endpointQueue) expedite() {
 		return nil
 	})
 	if err = errors.Join(err, appendAll(q.outbox.commands.expedite, seqs)); err != nil {
-		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", q.host, "error", err)
+		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", forLog(q.host), "error", err)
 	}
 }

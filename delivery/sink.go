@@ -63,8 +63,20 @@ type Sinks struct {
 	// Roots is nil for the system's authorities.
 	Roots *x509.CertPool
 	Proxy *url.URL
-	Key   seal.Key
+	// Keys seals the sinks' secrets. If it is nil, Key does.
+	Keys *seal.Ring
+	Key  seal.Key
 }
+
+func (s *Sinks) keys() *seal.Ring {
+	if s.Keys == nil {
+		return seal.NewRing(s.Key)
+	}
+	return s.Keys
+}
+
+// Reseal seals a sink's secrets with the current key, and reports whether they had an earlier one.
+func (s *Sinks) Reseal(sink *Sink) bool { return s.keys().Reseal(&sink.Secrets, []byte(sink.URL)) }
 
 // New checks a sink, and seals the headers that its requests are to carry.
 func (s *Sinks) New(ctx context.Context, rawURL string, headers map[string]string) (Sink, error) {
@@ -86,7 +98,7 @@ func (s *Sinks) New(ctx context.Context, rawURL string, headers map[string]strin
 		if err != nil {
 			return Sink{}, err
 		}
-		sink.Secrets = s.Key.Seal(plain, []byte(rawURL))
+		sink.Secrets = s.keys().Seal(plain, []byte(rawURL))
 		sink.SecretsID = s.shortHash("headers " + string(plain))
 	}
 	return sink, nil
@@ -96,7 +108,7 @@ func (s *Sinks) New(ctx context.Context, rawURL string, headers map[string]strin
 var pathID = regexp.MustCompile(`[^/]*\d[^/]*`)
 
 func (s *Sinks) shortHash(text string) string {
-	hash := s.Key.Derive(text)
+	hash := s.keys().First().Derive(text)
 	return hex.EncodeToString(hash[:6])
 }
 
@@ -108,7 +120,7 @@ func (s *Sinks) NewOwn(rawURL string, headers map[string]string) (Sink, error) {
 }
 
 func (s *Sinks) unguarded() *Sinks {
-	return &Sinks{Allow: prefixes("0.0.0.0/0", "::/0"), AllowHTTP: true, Roots: s.Roots, Key: s.Key}
+	return &Sinks{Allow: prefixes("0.0.0.0/0", "::/0"), AllowHTTP: true, Roots: s.Roots, Keys: s.Keys, Key: s.Key}
 }
 
 // numericHost matches the spellings of an IPv4 address that some resolvers take and netip does not.

@@ -51,3 +51,14 @@ func (o *Outbox) isBehindFailingEndpoint(queueName string, seq uint64) bool {
 	q := o.queues[queueName]
 	return q != nil && q.breaker.failing() && !q.busy[seq]
 }
+
+// Reseal seals the secrets of all messages with the current key.
+func (o *Outbox) Reseal(ctx context.Context) error {
+	// A replay moves a message from the dead letters to the outbox, and a failure the other way.
+	for _, table := range []store.Table[entry]{pending, dead, pending} {
+		if err := table.Rewrite(ctx, o.db, func(e *entry) bool { return o.config.Sinks.Reseal(&e.Sink) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}

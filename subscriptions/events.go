@@ -15,6 +15,12 @@ func API(kind detector.Kind) string { return kind.String() + "-swap-subscription
 // SwappedType returns the type of the event that tells of a swap.
 func SwappedType(kind detector.Kind) string { return eventType(kind, "swapped") }
 
+// CreateScope returns the scope that subscribing to a kind of swap needs.
+func CreateScope(kind detector.Kind) string { return API(kind) + ":" + SwappedType(kind) + ":create" }
+
+// Version02 is the version of the API whose last event is subscription-ends.
+const Version02 = "v0.2"
+
 func eventType(kind detector.Kind, name string) string {
 	return "org.camaraproject." + API(kind) + ".v0." + name
 }
@@ -30,7 +36,11 @@ func swappedEvent(sub *Subscription, at, now ident.Millis) delivery.Message {
 }
 
 func endedEvent(sub *Subscription, why reason, now ident.Millis) delivery.Message {
-	return message(sub, "subscription-ended", "ended", why, now, now)
+	name := "subscription-ended"
+	if sub.Version == Version02 {
+		name = "subscription-ends"
+	}
+	return message(sub, name, "ended", why, now, now)
 }
 
 // message builds an event. Its id follows from the subscription and the occasion,

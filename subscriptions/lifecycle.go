@@ -35,7 +35,7 @@ func (s *Service) applyCreate(tx *store.Tx, c createCommand) error {
 			continue
 		}
 		if other.Kind == sub.Kind && other.Sink.URL == sub.Sink.URL && other.Sink.SecretsID == sub.Sink.SecretsID && other.Anonymous == sub.Anonymous &&
-			other.Expires == sub.Expires && other.MaxEvents == sub.MaxEvents && other.TokenExpires == sub.TokenExpires {
+			other.Expires == sub.Expires && other.MaxEvents == sub.MaxEvents && other.TokenExpires == sub.TokenExpires && other.Version == sub.Version {
 			return ErrDuplicate
 		}
 		onThisLine++

@@ -138,7 +138,7 @@ func (s *Service) queueFor(subs []Subscription) error {
 		if err != nil {
 			return err
 		}
-		if len(due.Swaps) > 0 {
+		if len(due.Swaps) > 0 || due.End != "" {
 			steps = append(steps, due)
 		}
 	}
@@ -146,10 +146,21 @@ func (s *Service) queueFor(subs []Subscription) error {
 }
 
 // dueStep returns a step that holds the swaps after the subscription's cursor.
+//
+// A refusal of consent ends the subscriptions that exist. One that was made after it, which the first release allowed,
+// ends here.
 func (s *Service) dueStep(sub *Subscription) (due step, err error) {
 	due = step{Line: sub.Line, ID: sub.ID}
-	if sub.Ended == 0 {
-		due.Swaps, err = s.config.Lines.SwapsAfter(sub.Line, sub.Kind, sub.Cursor)
+	if sub.Ended != 0 {
+		return due, nil
+	}
+	due.Swaps, err = s.config.Lines.SwapsAfter(sub.Line, sub.Kind, sub.Cursor)
+	if err != nil || len(due.Swaps) == 0 || s.config.Refuses == nil {
+		return due, err
+	}
+	refused, err := s.config.Refuses(sub.Client, API(sub.Kind), sub.Line)
+	if refused {
+		due.Swaps, due.End = nil, terminated
 	}
 	return due, err
 }

@@ -129,3 +129,14 @@ func TestANodeQueuesTheEventsOfAShardWhenItGetsIt(t *testing.T) {
 		require.Equal(t, []string{swapped}, f.events())
 	})
 }
+
+func TestASubscriptionThatWasMadeAfterARefusalEndsInPlaceOfItsNextEvent(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.config.Refuses = func(_, _ string, number ident.Number) (bool, error) { return number == line, nil }
+		f.run()
+		f.subscribe(terms(line))
+		f.subscribe(terms(line + 1))
+		f.swap(line, line+1)
+		require.Equal(t, []string{ended, swapped}, f.events())
+	})
+}

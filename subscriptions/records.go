@@ -41,6 +41,7 @@ func (s *Subscription) Pack(f *store.Fields) {
 	store.Number(f, &s.Ended)
 	store.Number(f, &s.Cursor)
 	store.Number(f, &s.Sent)
+	store.Text(f, &s.Version)
 }
 
 var totalKey = []byte{0xff}

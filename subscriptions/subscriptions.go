@@ -53,6 +53,8 @@ type Terms struct {
 	MaxEvents    int64        `json:"maxEvents,omitzero"`
 	// Source is the source of its events.
 	Source string `json:"source"`
+	// Version is set if it was made through an earlier version of the API, whose events it gets.
+	Version string `json:"version,omitzero"`
 }
 
 // Subscription is a client's standing request to be told of one line's swaps of one kind.
@@ -79,6 +81,8 @@ type Config struct {
 
 	Lines  *detector.Detector
 	Outbox *delivery.Outbox
+	// Refuses, if set, reports whether a line's subscriber does not let a client use an API.
+	Refuses func(client, api string, line ident.Number) (bool, error)
 	// Watermark returns a moment before which every attach has been recorded.
 	Watermark func() time.Time
 	// Shards says which lines this node queues events for.
@@ -155,6 +159,11 @@ func (s *Service) Delete(sub Subscription) error {
 	}
 	due.End = deleted
 	return s.advance(advanceCommand{At: ident.Now(), Steps: []step{due}})
+}
+
+// Reseal seals the secrets of all subscriptions with the current key.
+func (s *Service) Reseal(ctx context.Context, sinks *delivery.Sinks) error {
+	return records.Rewrite(ctx, s.log.DB(), func(sub *Subscription) bool { return sinks.Reseal(&sub.Sink) })
 }
 
 // Count returns how many subscriptions are active.

@@ -22,21 +22,23 @@ import (
 
 type clientCommand struct {
 	Add    clientAdd    `cmd:"" help:"Register a client, and print its secrets."`
-	Update clientUpdate `cmd:"" help:"Replace the settings that are given."`
+	Update clientUpdate `cmd:"" help:"Replace the settings that are given. Withdrawing a scope ends the subscriptions that needed it."`
 	List   clientList   `cmd:"" help:"List the clients."`
-	Rotate clientRotate `cmd:"" help:"Give a client a new secret. Its tokens stay valid."`
+	Rotate clientRotate `cmd:"" help:"Give a client a new secret. With --revoke, void its tokens too."`
 	Remove clientRemove `cmd:"" help:"Stop a client's tokens at once, and end its subscriptions."`
 }
 
 type clientSettings struct {
-	Name        string   `arg:"" help:"The client's id."`
-	Scope       []string `help:"A scope, or an API's name for all of its scopes; repeats. By default all but those that end in :write."`
-	PublicKey   string   `placeholder:"FILE" help:"Its public keys, as PEM or a JWK set, for private_key_jwt and the JWT bearer grant."`
-	Grant       []string `placeholder:"ciba|jwt-bearer" help:"A way in which it may get three-legged tokens."`
-	Purpose     []string `placeholder:"dpv:NAME[=consent]" help:"A purpose that it may name. With =consent the subscriber must agree first, and otherwise may object."`
-	CallbackURL []string `sep:"none" placeholder:"URL" help:"Where the consent page may send a subscriber afterwards."`
-	RateLimit   *float64 `placeholder:"N" env:"SWAPD_CLIENT_RATE_LIMIT" help:"Requests a second, in place of the server's limit. 0 is none."`
-	Target      target   `embed:""`
+	Name              string   `arg:"" help:"The client's id."`
+	Scope             []string `help:"A scope, or an API's name for all of its scopes; repeats. By default all but those that end in :write."`
+	PublicKey         string   `placeholder:"FILE" help:"Its public keys, as PEM or a JWK set, for private_key_jwt and the JWT bearer grant."`
+	Grant             []string `placeholder:"ciba|jwt-bearer" help:"A way in which it may get three-legged tokens."`
+	Purpose           []string `placeholder:"dpv:NAME[=consent]" help:"A purpose that it may name. With =consent the subscriber must agree first, and otherwise may object."`
+	CallbackURL       []string `sep:"none" placeholder:"URL" help:"Where the consent page may send a subscriber afterwards."`
+	RateLimit         *float64 `placeholder:"N" env:"SWAPD_CLIENT_RATE_LIMIT" help:"Requests a second, in place of the server's limit. 0 is none."`
+	ClientCredentials *bool    `negatable:"" help:"Whether it may have two-legged tokens, as it may by default."`
+	AuthMethod        string   `placeholder:"private_key_jwt|any" help:"How it must log in. With private_key_jwt it has no secret."`
+	Target            target   `embed:""`
 }
 
 // list lets one flag hold several values, and an empty one clear the setting.
@@ -48,7 +50,10 @@ func list(flags []string) []string {
 }
 
 func (c *clientSettings) settings() (s auth.Settings, err error) {
-	s = auth.Settings{Name: c.Name, Scopes: list(c.Scope), Grants: list(c.Grant), Callbacks: list(c.CallbackURL), RateLimit: c.RateLimit}
+	s = auth.Settings{
+		Name: c.Name, Scopes: list(c.Scope), Grants: list(c.Grant), Callbacks: list(c.CallbackURL), RateLimit: c.RateLimit,
+		ClientCredentials: c.ClientCredentials, AuthMethod: c.AuthMethod,
+	}
 	if c.Purpose != nil {
 		s.Purposes = map[string]auth.Basis{}
 	}
@@ -93,7 +98,7 @@ func (clientAdd) Help() string {
 
 	swapd client add bank --scope device-swap --scope sim-swap:check
 	swapd client add probes --scope attach:write
-	swapd client add app --grant ciba --purpose dpv:FraudPreventionAndDetection=consent`
+	swapd client add app --grant ciba --purpose dpv:FraudPreventionAndDetection=consent --no-client-credentials`
 }
 
 func (c *clientAdd) Run(s *session) error {
@@ -143,13 +148,19 @@ func (c *clientList) Run(s *session) error {
 type clientRotate struct {
 	Name    string `arg:"" help:"The client's id."`
 	Webhook bool   `help:"Change its webhook secret too. For a day, events are signed with both."`
+	Revoke  bool   `help:"Void all of its tokens at once, as after a leak. Its subscriptions stay."`
 	Target  target `embed:""`
 }
 
-func (clientRotate) Help() string { return "Example:\n\n\tswapd client rotate bank --webhook" }
+func (clientRotate) Help() string { return "Example:\n\n\tswapd client rotate bank --revoke --webhook" }
 
 func (c *clientRotate) Run(s *session) error {
-	return show(s, c.Target, format{JSON: true}, admin.RotateClient, admin.ForClient{Name: c.Name, Webhook: c.Webhook}, nil)
+	request := admin.ForClient{Name: c.Name, Rotation: auth.Rotation{Webhook: c.Webhook, Revoke: c.Revoke}}
+	err := show(s, c.Target, format{JSON: true}, admin.RotateClient, request, nil)
+	if err == nil && !c.Revoke {
+		s.printStderr("Its tokens stay valid, and can read its webhook secret. After a leak, add --revoke.")
+	}
+	return err
 }
 
 type clientRemove struct {

@@ -122,7 +122,7 @@ func (c *lineCommand) Run(s *session) error {
 	return show(s, c.Target, c.Format, admin.GetLine, admin.ForLine{Number: c.Number}, func(line inspect.Line) error {
 		summary := table{
 			{"Line", line.Number.String()}, {"Latest device swap", formatTime(line.LatestDeviceChange)},
-			{"Latest SIM swap", formatTime(line.LatestSIMChange)}, {"In the audit log", line.AuditHash},
+			{"Latest SIM swap", formatTime(line.LatestSIMChange)}, {"In the audit log", strings.Join(append([]string{line.AuditHash}, line.EarlierAuditHashes...), ", earlier ")},
 		}
 		for _, doubt := range line.Doubts {
 			summary.add("In doubt", doubt.Kind+" swap, as late as "+formatTime(doubt.Time)+": "+doubt.Reason)

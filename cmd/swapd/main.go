@@ -43,6 +43,7 @@ type commands struct {
 	Erase      eraseCommand      `cmd:"" help:"Remove a line and everything about it."`
 	Console    consoleCommand    `cmd:"" help:"Print a link that signs in to the web console."`
 
+	Key     keyCommand     `cmd:"" help:"Manage the key of the data file and the cluster."`
 	Backup  backupCommand  `cmd:"" help:"Save a consistent copy of the data, while the server runs."`
 	Restore restoreCommand `cmd:"" help:"Make a backup the data of a stopped folder."`
 	Compact compactCommand `cmd:"" help:"Shrink a stopped folder's data file, and drop what was deleted."`

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
+	stdlog "log"
 	"log/slog"
 	"os"
 	"slices"
@@ -83,6 +85,8 @@ func flagIsSet(line *kong.Context, name string) bool {
 }
 
 func (s *session) logger(levelName string) *slog.Logger {
+	// net/http logs the bytes of an unsolicited reply there, and a sink's may hold a phone number.
+	stdlog.SetOutput(io.Discard)
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(levelName)) // The flag allows only names that it knows.
 	options := &slog.HandlerOptions{Level: level}

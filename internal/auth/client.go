@@ -33,6 +33,13 @@ const (
 	grantJWTBearer = "jwt-bearer"
 )
 
+// The ways in which a client may be made to log in.
+const (
+	PrivateKeyJWT = "private_key_jwt"
+	// AnyAuthMethod lifts that in an update. It is stored as nothing.
+	AnyAuthMethod = "any"
+)
+
 // Settings are what the operator decides about a client.
 type Settings struct {
 	Name   string   `json:"client_id"`
@@ -45,6 +52,26 @@ type Settings struct {
 	Callbacks []string `json:"callback_urls,omitzero"`
 	// RateLimit is in requests a second. If nil the server's applies; 0 is none.
 	RateLimit *float64 `json:"rate_limit,omitzero"`
+	// ClientCredentials, if false, leaves it only three-legged tokens, from whichever issuer.
+	ClientCredentials *bool `json:"client_credentials,omitzero"`
+	// AuthMethod, if PrivateKeyJWT, makes its secret useless.
+	AuthMethod string `json:"token_endpoint_auth_method,omitzero"`
+}
+
+// has reports whether the client may ask for a scope or a purpose.
+func (s Settings) has(name string) bool { return Covers(s.Scopes, name) || s.Purposes[name] != "" }
+
+func (s Settings) mayBeTwoLegged() bool { return s.ClientCredentials == nil || *s.ClientCredentials }
+
+// withoutDefaults leaves out the settings that have their default, so that nodes of the first release can read the rest.
+func (s Settings) withoutDefaults() Settings {
+	if s.mayBeTwoLegged() {
+		s.ClientCredentials = nil
+	}
+	if s.AuthMethod == AnyAuthMethod {
+		s.AuthMethod = ""
+	}
+	return s
 }
 
 // client is a client as stored. The record stays after a removal, so that old tokens stay invalid.
@@ -52,12 +79,20 @@ type client struct {
 	Settings
 	SecretHash []byte `json:"secretHash,omitzero"`
 	Removed    bool   `json:"removed,omitzero"`
-	// Generation counts its removals. A token is good only in the generation that it was issued in.
-	Generation int `json:"generation,omitzero"`
+	// Generation counts its removals and revocations. A token is good only in the generation that it was issued in.
+	// An outside issuer's token has none, and must be newer than RevokedAt.
+	Generation int          `json:"generation,omitzero"`
+	RevokedAt  ident.Millis `json:"revokedAt,omitzero"`
+	// Withdrawn is the scopes and purposes that it has had and lost. Tokens that name them may still be about.
+	Withdrawn []string `json:"withdrawn,omitzero"`
 	// WebhookVersion counts the changes of its webhook secret. The previous secret signs too, until
 	// WebhookOverlapEnd.
 	WebhookVersion    int          `json:"webhook,omitzero"`
 	WebhookOverlapEnd ident.Millis `json:"webhookBoth,omitzero"`
+	// WebhookDataKey is the index of the data key that the secret was derived from, and PreviousWebhookDataKey the
+	// previous secret's.
+	WebhookDataKey         int `json:"webhookDataKey,omitzero"`
+	PreviousWebhookDataKey int `json:"previousWebhookDataKey,omitzero"`
 }
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$`)
@@ -101,6 +136,12 @@ func (s Settings) check(knownScopes []string) error {
 	}
 	if s.RateLimit != nil && (*s.RateLimit < 0 || math.IsNaN(*s.RateLimit)) {
 		fail("the rate limit of %s is negative", s.Name)
+	}
+	if s.AuthMethod != "" && s.AuthMethod != PrivateKeyJWT {
+		fail("the auth method %q is neither private_key_jwt nor any", s.AuthMethod)
+	}
+	if s.AuthMethod == PrivateKeyJWT && s.Keys == nil {
+		fail("%s needs --public-key to log in with private_key_jwt", s.Name)
 	}
 	if s.Keys != nil {
 		keys, err := s.keys()

@@ -16,7 +16,6 @@ const (
 	tokenPath     = "/oauth2/token"
 	authorizePath = "/oauth2/bc-authorize"
 	keysPath      = "/oauth2/jwks"
-	discoveryPath = "/.well-known/openid-configuration"
 )
 
 const (
@@ -34,15 +33,16 @@ type Endpoint struct {
 
 // Endpoints returns the issuer's routes.
 func (i *Issuer) Endpoints() []Endpoint {
+	keys := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		httpjson.Write(w, http.StatusOK, jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.currentKeys().signing.Public()}})
+	})
+	metadata := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { httpjson.Write(w, http.StatusOK, i.discovery()) })
 	return []Endpoint{
 		{http.MethodPost, tokenPath, formHandler(i, i.token)},
 		{http.MethodPost, authorizePath, formHandler(i, i.authorize)},
-		{http.MethodGet, keysPath, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			httpjson.Write(w, http.StatusOK, jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.signing.Public()}})
-		})},
-		{http.MethodGet, discoveryPath, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-			httpjson.Write(w, http.StatusOK, i.discovery())
-		})},
+		{http.MethodGet, keysPath, keys},
+		{http.MethodGet, "/.well-known/openid-configuration", metadata},
+		{http.MethodGet, "/.well-known/oauth-authorization-server", metadata},
 	}
 }
 
@@ -50,12 +50,19 @@ func (i *Issuer) Endpoints() []Endpoint {
 type oauthError struct {
 	status            int
 	code, description string
+	// failedLogin says that the caller has not shown who it is. Only such errors are rate-limited.
+	failedLogin bool
+}
+
+func (e *oauthError) asFailedLogin() *oauthError {
+	e.failedLogin = true
+	return e
 }
 
 func (e *oauthError) Error() string { return e.description }
 
 func badRequest(code, description string) *oauthError {
-	return &oauthError{http.StatusBadRequest, code, description}
+	return &oauthError{status: http.StatusBadRequest, code: code, description: description}
 }
 
 // errorBody has OAuth's fields for OAuth's libraries, and CAMARA's, as every other error of the service does.
@@ -110,15 +117,15 @@ func (i *Issuer) toOAuthError(w http.ResponseWriter, r *http.Request, err error)
 	var refusal *oauthError
 	if !errors.As(err, &refusal) {
 		w.Header().Set("Retry-After", "5")
-		return &oauthError{http.StatusServiceUnavailable, "temporarily_unavailable", "the request cannot be recorded now: try again"}
+		return &oauthError{status: http.StatusServiceUnavailable, code: "temporarily_unavailable", description: "the request cannot be recorded now: try again"}
 	}
-	if refusal.code != "invalid_client" && refusal.code != "invalid_grant" {
+	if !refusal.failedLogin {
 		return refusal
 	}
 	address, _, _ := net.SplitHostPort(r.RemoteAddr)
 	if seconds := i.failures.retryAfter(address, failureRate, failureBurst); seconds > 0 {
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
-		return &oauthError{http.StatusTooManyRequests, "slow_down", "too many failed logins from this address"}
+		return &oauthError{status: http.StatusTooManyRequests, code: "slow_down", description: "too many failed logins from this address"}
 	}
 	if refusal.status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Basic realm="swapd"`)
@@ -127,25 +134,26 @@ func (i *Issuer) toOAuthError(w http.ResponseWriter, r *http.Request, err error)
 }
 
 type discovery struct {
-	Issuer          string                    `json:"issuer"`
-	Token           string                    `json:"token_endpoint"`
-	Backchannel     string                    `json:"backchannel_authentication_endpoint"`
-	Keys            string                    `json:"jwks_uri"`
-	DeliveryModes   []string                  `json:"backchannel_token_delivery_modes_supported"`
-	Grants          []string                  `json:"grant_types_supported"`
-	Logins          []string                  `json:"token_endpoint_auth_methods_supported"`
-	LoginAlgorithms []jose.SignatureAlgorithm `json:"token_endpoint_auth_signing_alg_values_supported"`
-	Algorithms      []string                  `json:"id_token_signing_alg_values_supported"`
-	Subjects        []string                  `json:"subject_types_supported"`
-	Responses       []string                  `json:"response_types_supported"`
-	Scopes          []string                  `json:"scopes_supported"`
+	Issuer            string                    `json:"issuer"`
+	Token             string                    `json:"token_endpoint"`
+	Backchannel       string                    `json:"backchannel_authentication_endpoint"`
+	Keys              string                    `json:"jwks_uri"`
+	DeliveryModes     []string                  `json:"backchannel_token_delivery_modes_supported"`
+	RequestAlgorithms []jose.SignatureAlgorithm `json:"backchannel_authentication_request_signing_alg_values_supported"`
+	Grants            []string                  `json:"grant_types_supported"`
+	Logins            []string                  `json:"token_endpoint_auth_methods_supported"`
+	LoginAlgorithms   []jose.SignatureAlgorithm `json:"token_endpoint_auth_signing_alg_values_supported"`
+	Algorithms        []string                  `json:"id_token_signing_alg_values_supported"`
+	Subjects          []string                  `json:"subject_types_supported"`
+	Responses         []string                  `json:"response_types_supported"`
+	Scopes            []string                  `json:"scopes_supported"`
 }
 
 func (i *Issuer) discovery() discovery {
 	return discovery{
 		Issuer: i.URL, Token: i.URL + tokenPath, Backchannel: i.URL + authorizePath, Keys: i.URL + keysPath,
-		DeliveryModes: []string{"poll"}, Grants: []string{"client_credentials", cibaGrantType, jwtBearerGrantType},
-		Logins: []string{"client_secret_basic", "client_secret_post", "private_key_jwt"}, LoginAlgorithms: asymmetric,
-		Algorithms: []string{i.signing.Algorithm}, Subjects: []string{"pairwise"}, Scopes: i.registry.Scopes,
+		DeliveryModes: []string{"poll"}, RequestAlgorithms: asymmetric, Grants: []string{"client_credentials", cibaGrantType, jwtBearerGrantType},
+		Logins: []string{"client_secret_basic", "client_secret_post", PrivateKeyJWT}, LoginAlgorithms: asymmetric,
+		Algorithms: []string{string(jose.ES256)}, Subjects: []string{"pairwise"}, Scopes: i.registry.Scopes,
 	}
 }

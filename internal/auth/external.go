@@ -1,8 +1,6 @@
 package auth
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,15 +8,12 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/valyala/fastjson"
 	"golang.org/x/time/rate"
-
-	"swapd/internal/ident"
 )
 
 const (
@@ -37,6 +32,9 @@ type ExternalConfig struct {
 	URL, Audience string
 	// ClientClaim and PhoneClaim are dotted paths into a token's claims.
 	ClientClaim, PhoneClaim string
+	// TwoLeggedClaim, as NAME or NAME=VALUE, is what marks a client's own token. If it is empty, the marks of the
+	// common issuers are looked for.
+	TwoLeggedClaim string
 	// IntrospectAs and its secret are swapd's own credentials there. Without them opaque tokens are refused.
 	IntrospectAs, IntrospectSecret string
 	Transport                      http.RoundTripper
@@ -65,7 +63,9 @@ func NewExternalIssuer(config ExternalConfig) (*ExternalIssuer, error) {
 	return o, nil
 }
 
-func (o *ExternalIssuer) current(_ *Grant, c *client) bool { return !c.Removed }
+func (o *ExternalIssuer) current(g *Grant, c *client) bool {
+	return !c.Removed && (c.RevokedAt == 0 || !g.undated && g.Issued > c.RevokedAt)
+}
 
 func (o *ExternalIssuer) check(ctx context.Context, token string) (*Grant, time.Duration, error) {
 	signed, err := jose.ParseSignedCompact(token, asymmetric)
@@ -76,7 +76,8 @@ func (o *ExternalIssuer) check(ctx context.Context, token string) (*Grant, time.
 		if err != nil {
 			return nil, 0, err
 		}
-		g, err := o.grant(claims, false)
+		headerType, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
+		g, err := o.grant(claims, outsideClaims{headerType: headerType})
 		return g, signatureCacheTTL, err
 	case errors.As(err, &otherAlgorithm):
 		return nil, 0, fmt.Errorf("%w: it is not signed with an accepted algorithm", ErrToken)
@@ -87,7 +88,7 @@ func (o *ExternalIssuer) check(ctx context.Context, token string) (*Grant, time.
 	if err != nil {
 		return nil, 0, err
 	}
-	g, err := o.grant(claims, true)
+	g, err := o.grant(claims, outsideClaims{introspected: true})
 	return g, introspectionCacheTTL, err
 }
 
@@ -130,65 +131,4 @@ func (o *ExternalIssuer) fetch(request *http.Request) ([]byte, error) {
 		return nil, fmt.Errorf("%s answered %d", request.URL.Host, response.StatusCode)
 	}
 	return io.ReadAll(io.LimitReader(response.Body, maxIssuerResponse))
-}
-
-// grant reads claims. An introspection may leave out those that a JWT must have, as the issuer has checked them.
-func (o *ExternalIssuer) grant(data []byte, introspected bool) (*Grant, error) {
-	claims, err := fastjson.ParseBytes(data)
-	if err != nil {
-		return nil, ErrToken
-	}
-	refuse := func(why string) (*Grant, error) { return nil, fmt.Errorf("%w: %s", ErrToken, why) }
-	seconds := func(name string) ident.Millis { return ident.Millis(min(claims.GetFloat64(name), 1e12) * 1000) }
-	needed := func(name string) bool { return !introspected || claims.Exists(name) }
-	now := ident.Now()
-	g := &Grant{Issued: cmp.Or(seconds("iat"), now), Expires: now.Add(2 * introspectionCacheTTL)}
-	if needed("exp") {
-		g.Expires = seconds("exp")
-	}
-	names := stringsOf(claim(claims, o.config.ClientClaim))
-	if len(names) == 0 && o.config.ClientClaim == "client_id" {
-		names = stringsOf(claims.Get("azp"))
-	}
-	switch {
-	case introspected && !claims.GetBool("active"):
-		return refuse("the issuer says that it is not active")
-	case needed("iss") && string(claims.GetStringBytes("iss")) != o.config.URL:
-		return refuse("it is from another issuer")
-	case needed("aud") && !slices.Contains(stringsOf(claims.Get("aud")), o.config.Audience):
-		return refuse("it is for another audience")
-	case seconds("nbf") > now.Add(clockSkew):
-		return refuse("it is not valid yet")
-	case len(names) != 1 || names[0] == "" || len(names[0]) > 256:
-		return refuse("it has no claim " + o.config.ClientClaim + " that names its client")
-	}
-	g.Client = names[0]
-	scopes := slices.Concat(stringsOf(claims.Get("scope")), stringsOf(claims.Get("scp")))
-	if g.Scopes, g.Purpose, err = splitScope(strings.Join(scopes, " ")); err != nil {
-		return refuse(err.Error())
-	}
-	// A number that cannot be read must not turn the token into one that may ask about any line.
-	if phone := claim(claims, o.config.PhoneClaim); phone != nil && phone.Type() != fastjson.TypeNull {
-		if g.Line, err = ident.ParseNumber(bytes.Trim(phone.MarshalTo(nil), `"`), ""); err != nil {
-			return refuse("its claim " + o.config.PhoneClaim + " is not an international phone number")
-		}
-	}
-	return g, nil
-}
-
-func claim(claims *fastjson.Value, path string) *fastjson.Value {
-	if whole := claims.Get(path); whole != nil {
-		return whole
-	}
-	return claims.Get(strings.Split(path, ".")...)
-}
-
-// stringsOf reads a claim that is a string or a list of them.
-func stringsOf(claim *fastjson.Value) (all []string) {
-	for _, item := range append(claim.GetArray(), claim) {
-		if item != nil && item.Type() == fastjson.TypeString {
-			all = append(all, string(item.GetStringBytes()))
-		}
-	}
-	return all
 }

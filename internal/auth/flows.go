@@ -2,14 +2,9 @@ package auth
 
 import (
 	"cmp"
-	"crypto/rand"
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
-	"time"
-
-	"github.com/go-json-experiment/json"
 
 	"swapd/internal/ident"
 )
@@ -17,9 +12,6 @@ import (
 const (
 	cibaGrantType      = "urn:openid:params:grant-type:ciba"
 	jwtBearerGrantType = "urn:ietf:params:oauth:grant-type:jwt-bearer"
-
-	cibaLifetime = 5 * time.Minute
-	cibaInterval = 2 // Seconds between polls.
 )
 
 type tokenResponse struct {
@@ -37,7 +29,7 @@ func (i *Issuer) token(r *http.Request) (response tokenResponse, err error) {
 		g, err = i.clientCredentials(r)
 	case cibaGrantType:
 		if g, err = i.poll(r); err == nil {
-			response.IDToken, err = sign(i.signing, "JWT", i.claims(g, g.Client, tokenLifetime))
+			response.IDToken, err = sign(i.currentKeys().signing, "JWT", i.claims(g, g.Client, tokenLifetime))
 		}
 	case jwtBearerGrantType:
 		g, err = i.jwtBearer(r)
@@ -61,6 +53,9 @@ func (i *Issuer) clientCredentials(r *http.Request) (*Grant, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !c.mayBeTwoLegged() {
+		return nil, badRequest("unauthorized_client", "this client may have only three-legged tokens")
+	}
 	return i.grant(&c, r.PostForm.Get("scope"))
 }
 
@@ -73,7 +68,7 @@ func (i *Issuer) grant(c *client, parameter string) (*Grant, error) {
 	if purpose != "" && c.Purposes[purpose] == "" {
 		return nil, badRequest("invalid_scope", "this client may not ask for the purpose "+purpose)
 	}
-	g := &Grant{Client: c.Name, Purpose: purpose}
+	g := &Grant{Client: c.Name, Purpose: purpose, generation: c.Generation}
 	if len(asked) == 0 {
 		g.Scopes = c.Scopes
 	}
@@ -119,9 +114,21 @@ func (i *Issuer) threeLegged(c *client, flow, scope, hint string, unknown func(s
 func invalidGrant(why string) *oauthError { return badRequest("invalid_grant", why) }
 
 func (i *Issuer) jwtBearer(r *http.Request) (*Grant, error) {
-	c, claims, err := i.assertion(r, r.PostForm.Get("assertion"), invalidGrant)
+	// The assertion is login enough. A login that comes with it must still be right, and the same client's.
+	named := r.PostForm.Get("client_id")
+	if hasLogin(r) {
+		c, err := i.authenticate(r)
+		if err != nil {
+			return nil, err
+		}
+		named = c.Name
+	}
+	c, claims, err := i.verifyJWT(r, "assertion", func(why string) *oauthError { return invalidGrant(why).asFailedLogin() })
 	if err != nil {
 		return nil, err
+	}
+	if named != "" && named != c.Name {
+		return nil, invalidGrant("the assertion's iss must be the client that sends it")
 	}
 	g, err := i.threeLegged(&c, grantJWTBearer, cmp.Or(claims.Scope, r.PostForm.Get("scope")), claims.Subject, invalidGrant)
 	if err != nil {
@@ -130,66 +137,6 @@ func (i *Issuer) jwtBearer(r *http.Request) (*Grant, error) {
 	consent, err := i.Consent(g)
 	if err == nil && consent != Given {
 		err = invalidGrant("the subscriber has not given consent for this purpose, or has objected")
-	}
-	return g, err
-}
-
-// cibaRequest travels sealed as the auth_req_id, so that any node can answer the poll.
-type cibaRequest struct {
-	ID         string       `json:"id"`
-	Scope      string       `json:"scope"`
-	Line       ident.Number `json:"line"`
-	Generation int          `json:"generation"`
-	Expires    ident.Millis `json:"expires"`
-}
-
-type cibaResponse struct {
-	AuthReqID string `json:"auth_req_id"`
-	ExpiresIn int    `json:"expires_in"`
-	Interval  int    `json:"interval"`
-}
-
-func (i *Issuer) authorize(r *http.Request) (cibaResponse, error) {
-	c, err := i.authenticate(r)
-	if err != nil {
-		return cibaResponse{}, err
-	}
-	unknown := func(why string) *oauthError { return badRequest("unknown_user_id", why) }
-	g, err := i.threeLegged(&c, grantCIBA, r.PostForm.Get("scope"), r.PostForm.Get("login_hint"), unknown)
-	if err != nil {
-		return cibaResponse{}, err
-	}
-	plain, err := json.Marshal(cibaRequest{rand.Text(), g.scopeParameter(), g.Line, c.Generation, ident.Now().Add(cibaLifetime)})
-	return cibaResponse{b64.EncodeToString(i.key.Seal(plain, []byte("ciba "+c.Name))), int(cibaLifetime.Seconds()), cibaInterval}, err
-}
-
-func (i *Issuer) poll(r *http.Request) (*Grant, error) {
-	c, err := i.authenticate(r)
-	if err != nil {
-		return nil, err
-	}
-	var request cibaRequest
-	sealed, _ := b64.DecodeString(r.PostForm.Get("auth_req_id"))
-	if plain, err := i.key.Open(sealed, []byte("ciba "+c.Name)); err != nil || json.Unmarshal(plain, &request) != nil || request.Generation != c.Generation {
-		return nil, invalidGrant("auth_req_id was not issued to this client")
-	}
-	if request.Expires < ident.Now() {
-		return nil, badRequest("expired_token", "auth_req_id has expired: start again")
-	}
-	g, err := i.threeLegged(&c, grantCIBA, request.Scope, "tel:"+request.Line.String(), invalidGrant)
-	if err != nil {
-		return nil, err
-	}
-	switch consent, err := i.Consent(g); {
-	case err != nil:
-		return nil, err
-	case consent == Pending:
-		return nil, badRequest("authorization_pending", "the subscriber has not given consent yet")
-	case consent == Refused:
-		return nil, badRequest("access_denied", "the subscriber has refused consent, or has objected")
-	}
-	if err = i.useOnlyOnce("ciba "+request.ID, request.Expires); errors.Is(err, errUsed) {
-		err = invalidGrant("auth_req_id has been used before")
 	}
 	return g, err
 }

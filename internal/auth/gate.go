@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -66,24 +67,36 @@ func (g *Gate) Verify(ctx context.Context, token string) (*Grant, error) {
 	if now >= v.grant.Expires {
 		return nil, fmt.Errorf("%w: it has expired", ErrToken)
 	}
-	if c := g.registry.get(v.grant.Client); !g.source.current(v.grant, &c) && !g.currentAfterSync(ctx, v.grant) {
-		return nil, fmt.Errorf("%w: its client has been removed", ErrToken)
+	grant, err := g.applyClient(ctx, v.grant)
+	if err != nil || grant.Line == 0 {
+		return grant, err
 	}
-	if v.grant.Line == 0 {
-		return v.grant, nil
-	}
-	consent, err := g.consent(v.grant)
+	consent, err := g.consent(grant)
 	if err == nil && consent != Given {
 		err = fmt.Errorf("%w: the subscriber's consent is missing or has been withdrawn", ErrToken)
 	}
-	return v.grant, err
+	return grant, err
 }
 
-// currentAfterSync covers a client that another node has only just added again.
-func (g *Gate) currentAfterSync(ctx context.Context, grant *Grant) bool {
-	err := g.registry.log.Sync(ctx)
+// applyClient holds a grant to what the operator has decided about its client since.
+func (g *Gate) applyClient(ctx context.Context, grant *Grant) (*Grant, error) {
 	c := g.registry.get(grant.Client)
-	return err == nil && g.source.current(grant, &c)
+	if !g.source.current(grant, &c) && g.registry.log.Sync(ctx) == nil {
+		c = g.registry.get(grant.Client) // Another node may have only just changed it.
+	}
+	switch {
+	case !g.source.current(grant, &c):
+		return nil, fmt.Errorf("%w: it has been revoked, or its client has been removed", ErrToken)
+	case grant.Line == 0 && !c.mayBeTwoLegged():
+		return nil, fmt.Errorf("%w: this client may have only three-legged tokens", ErrToken)
+	case len(c.Withdrawn) == 0:
+		return grant, nil
+	case slices.Contains(c.Withdrawn, grant.Purpose):
+		return nil, fmt.Errorf("%w: the operator has withdrawn its purpose from this client", ErrToken)
+	}
+	narrowed := *grant
+	narrowed.withdrawn = c.Withdrawn
+	return &narrowed, nil
 }
 
 // Throttle counts a request against its client's limit, and returns the seconds to wait if it is over.

@@ -28,7 +28,7 @@ type fixture struct {
 
 func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 	synctest.Test(t, func(t *testing.T) {
-		registry, err := OpenRegistry(cmdlog.New(storetest.Open(t, t.TempDir())), seal.Random())
+		registry, err := OpenRegistry(cmdlog.New(storetest.Open(t, t.TempDir())), seal.NewRing(seal.Random()))
 		require.NoError(t, err)
 		registry.Scopes = []string{"sim-swap:check", "sim-swap:retrieve-date", "attach:write"}
 		f := &fixture{t: t, issuer: NewIssuer(registry)}
@@ -147,7 +147,7 @@ func TestACIBARequestWaitsForConsentWorksOnceAndExpires(t *testing.T) {
 func TestThePreviousWebhookKeySignsForADay(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		old := f.registry.WebhookKeys("bank")[0]
-		_, err := f.registry.Rotate("bank", true)
+		_, err := f.registry.Rotate("bank", Rotation{Webhook: true})
 		require.NoError(t, err)
 		both := f.registry.WebhookKeys("bank")
 		require.NotEqual(t, old, both[0])

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"swapd/internal/ident"
+	"swapd/internal/storage/seal"
 )
 
 var (
@@ -32,21 +33,42 @@ type Grant struct {
 	// the token came later, even if that was in the same millisecond or on a node whose clock is behind.
 	IssuedAfter ident.Millis
 
-	generation int // Of the client, when the built-in issuer made the token.
+	// For the built-in issuer: the client's generation when the token was made, and which key made it.
+	generation int
+	signedWith seal.Key
+	// undated says that an outside token does not say when it was issued.
+	undated bool
+	// withdrawn is the scopes that the operator has taken from the client, whatever its tokens say.
+	withdrawn []string
 }
 
 // Allows reports whether the grant holds a scope, or the whole of its API.
-func (g *Grant) Allows(scope string) bool { return Covers(g.Scopes, scope) }
+func (g *Grant) Allows(scope string) bool {
+	return Covers(g.Scopes, scope) && !slices.Contains(g.withdrawn, scope)
+}
 
 // Covers reports whether one of held is the scope itself or the name of its API.
 func Covers(held []string, scope string) bool {
-	return slices.Contains(held, scope) || slices.Contains(held, APIOf(scope))
+	scope = currentName(scope)
+	api := APIOf(scope)
+	return slices.ContainsFunc(held, func(h string) bool { return h == api || currentName(h) == scope })
 }
 
 // APIOf returns the API that a scope belongs to.
 func APIOf(scope string) string {
-	api, _, _ := strings.Cut(scope, ":")
+	api, _, _ := strings.Cut(currentName(scope), ":")
 	return api
+}
+
+// currentName translates the scopes of SIM Swap v0.
+func currentName(scope string) string {
+	switch scope {
+	case "check-sim-swap":
+		return "sim-swap:check"
+	case "retrieve-sim-swap-date":
+		return "sim-swap:retrieve-date"
+	}
+	return scope
 }
 
 var purposePattern = regexp.MustCompile(`^dpv:[a-zA-Z0-9]+$`)
@@ -55,7 +77,7 @@ var purposePattern = regexp.MustCompile(`^dpv:[a-zA-Z0-9]+$`)
 func IsPurpose(text string) bool { return len(text) <= 128 && purposePattern.MatchString(text) }
 
 // splitScope takes the purpose out of a scope parameter, which has it as "dpv:Purpose scope" or as
-// "dpv:Purpose#scope". It drops "openid".
+// "dpv:Purpose#scope". It drops "openid", and "offline_access", which asks for a refresh token that an issuer may withhold.
 func splitScope(parameter string) (scopes []string, purpose string, err error) {
 	for item := range strings.FieldsSeq(parameter) {
 		if strings.HasPrefix(item, "dpv:") {
@@ -66,7 +88,7 @@ func splitScope(parameter string) (scopes []string, purpose string, err error) {
 			}
 			purpose = named
 		}
-		if item != "" && item != "openid" && !slices.Contains(scopes, item) {
+		if item != "" && item != "openid" && item != "offline_access" && !slices.Contains(scopes, item) {
 			scopes = append(scopes, item)
 		}
 	}

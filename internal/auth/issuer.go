@@ -2,13 +2,12 @@ package auth
 
 import (
 	"context"
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -38,23 +37,16 @@ type Issuer struct {
 	Consent func(*Grant) (Consent, error)
 
 	registry  *Registry
-	key       seal.Key
-	signing   jose.JSONWebKey
+	ring      *seal.Ring
+	keys      atomic.Pointer[issuerKeys]
 	recordUse cmdlog.Op[use]
 	failures  *limiters
 }
 
 // NewIssuer returns the issuer of the registry's clients.
 func NewIssuer(registry *Registry) *Issuer {
-	i := &Issuer{registry: registry, key: registry.key.Derive("issuer"), failures: newLimiters()}
+	i := &Issuer{registry: registry, ring: registry.keys.Derive("issuer"), failures: newLimiters()}
 	i.recordUse = cmdlog.Define(registry.log, "issuer.use-once/1", applyUse)
-	// One seed in four billion is too large for the curve.
-	for seed := i.key.Derive("signing"); i.signing.Key == nil; seed = seed.Derive("again") {
-		if private, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), seed[:]); err == nil {
-			id := seed.Fingerprint()
-			i.signing = jose.JSONWebKey{Key: private, KeyID: b64.EncodeToString(id[:]), Algorithm: string(jose.ES256), Use: "sig"}
-		}
-	}
 	return i
 }
 
@@ -85,7 +77,11 @@ func (i *Issuer) Mint(client, scope string, line ident.Number, lifetime time.Dur
 	if len(scopes) == 0 {
 		scopes = i.registry.Scopes
 	}
-	grant := &Grant{Client: client, Scopes: scopes, Purpose: purpose, Line: line}
+	c := i.registry.get(client)
+	if line == 0 && !c.mayBeTwoLegged() {
+		return "", fmt.Errorf("%w: this client may have only three-legged tokens", ErrSettings)
+	}
+	grant := &Grant{Client: client, Scopes: scopes, Purpose: purpose, Line: line, generation: c.Generation}
 	if line != 0 {
 		if consent, err := i.Consent(grant); err != nil {
 			return "", err
@@ -97,14 +93,15 @@ func (i *Issuer) Mint(client, scope string, line ident.Number, lifetime time.Dur
 }
 
 func (i *Issuer) accessToken(g *Grant, lifetime time.Duration) (string, error) {
+	keys := i.currentKeys()
 	claims := accessClaims{
 		Claims: i.claims(g, i.URL, lifetime), ClientID: g.Client, Scope: g.scopeParameter(),
-		Generation: i.registry.get(g.Client).Generation, IssuedMillis: int64(ident.Now()), IssuedAfter: int64(g.IssuedAfter),
+		Generation: g.generation, IssuedMillis: int64(ident.Now()), IssuedAfter: int64(g.IssuedAfter),
 	}
 	if g.Line != 0 {
-		claims.Line = b64.EncodeToString(i.key.Seal([]byte(g.Line.String()), []byte(g.Client)))
+		claims.Line = b64.EncodeToString(keys.sealing.Seal([]byte(g.Line.String()), []byte(g.Client)))
 	}
-	return sign(i.signing, accessTokenType, claims)
+	return sign(keys.signing, accessTokenType, claims)
 }
 
 func (g *Grant) scopeParameter() string {
@@ -114,8 +111,8 @@ func (g *Grant) scopeParameter() string {
 func (i *Issuer) claims(g *Grant, audience string, lifetime time.Duration) jwt.Claims {
 	now, subject := time.Now(), g.Client
 	if g.Line != 0 {
-		// Pairwise: two clients cannot tell from it that they have the same customer.
-		pairwise := i.key.Derive("subject " + g.Client + " " + g.Line.String())
+		// Pairwise: two clients cannot tell from it that they have the same customer. Clients store it, so it outlives rotations.
+		pairwise := i.ring.First().Derive("subject " + g.Client + " " + g.Line.String())
 		subject = b64.EncodeToString(pairwise[:])
 	}
 	return jwt.Claims{
@@ -124,28 +121,21 @@ func (i *Issuer) claims(g *Grant, audience string, lifetime time.Duration) jwt.C
 	}
 }
 
-func sign[C accessClaims | jwt.Claims](key jose.JSONWebKey, tokenType jose.ContentType, claims C) (string, error) {
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, (&jose.SignerOptions{}).WithType(tokenType))
-	if err != nil {
-		return "", err
-	}
-	return jwt.Signed(signer).Claims(claims).Serialize()
-}
-
 // check needs no issuer or audience claim: only this service has the key, under whatever address.
 func (i *Issuer) check(_ context.Context, token string) (*Grant, time.Duration, error) {
 	parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.ES256})
+	keys := i.currentKeys()
 	var claims accessClaims
-	if err != nil || parsed.Headers[0].ExtraHeaders[jose.HeaderType] != accessTokenType || parsed.Claims(i.signing.Public(), &claims) != nil {
-		return nil, 0, fmt.Errorf("%w: it was not issued by this service", ErrToken)
+	if err != nil || parsed.Headers[0].ExtraHeaders[jose.HeaderType] != accessTokenType || parsed.Claims(keys.signing.Public(), &claims) != nil {
+		return nil, 0, fmt.Errorf("%w: it was not issued by this service, or its key has been rotated since", ErrToken)
 	}
 	g := &Grant{
-		Client: claims.ClientID, generation: claims.Generation,
+		Client: claims.ClientID, generation: claims.Generation, signedWith: keys.sealing,
 		Issued: ident.Millis(claims.IssuedMillis), IssuedAfter: ident.Millis(claims.IssuedAfter), Expires: ident.At(claims.Expiry.Time()),
 	}
 	if g.Scopes, g.Purpose, err = splitScope(claims.Scope); err == nil && claims.Line != "" {
 		sealed, _ := b64.DecodeString(claims.Line)
-		number, _ := i.key.Open(sealed, []byte(g.Client))
+		number, _ := keys.sealing.Open(sealed, []byte(g.Client))
 		g.Line, err = ident.ParseE164(string(number))
 	}
 	if err != nil {
@@ -154,4 +144,6 @@ func (i *Issuer) check(_ context.Context, token string) (*Grant, time.Duration, 
 	return g, maxTokenLifetime, nil
 }
 
-func (i *Issuer) current(g *Grant, c *client) bool { return g.generation == c.Generation }
+func (i *Issuer) current(g *Grant, c *client) bool {
+	return g.generation == c.Generation && g.signedWith == i.ring.Current()
+}

@@ -27,7 +27,13 @@ var asymmetric = []jose.SignatureAlgorithm{
 }
 
 func invalidClient(why string) *oauthError {
-	return &oauthError{http.StatusUnauthorized, "invalid_client", why}
+	return &oauthError{status: http.StatusUnauthorized, code: "invalid_client", description: why, failedLogin: true}
+}
+
+// hasLogin reports whether a request holds a client's credentials, right or wrong.
+func hasLogin(r *http.Request) bool {
+	_, _, basic := r.BasicAuth()
+	return basic || r.PostForm.Get("client_secret") != "" || r.PostForm.Get("client_assertion") != ""
 }
 
 // authenticate returns the client that a request authenticates as.
@@ -41,7 +47,7 @@ func (i *Issuer) authenticate(r *http.Request) (client, error) {
 		if r.PostForm.Get("client_assertion_type") != assertionType {
 			return client{}, invalidClient("client_assertion_type must be " + assertionType)
 		}
-		c, claims, err := i.assertion(r, assertion, invalidClient)
+		c, claims, err := i.verifyJWT(r, "client_assertion", invalidClient)
 		if err == nil && claims.Subject != c.Name {
 			err = invalidClient("the assertion's sub must be the client's id")
 		}
@@ -57,19 +63,23 @@ func (i *Issuer) authenticate(r *http.Request) (client, error) {
 	if subtle.ConstantTimeCompare(hashSecret(secret), c.SecretHash) != 1 {
 		return client{}, invalidClient("unknown client or wrong secret")
 	}
+	if c.AuthMethod == PrivateKeyJWT {
+		return client{}, invalidClient("this client must log in with private_key_jwt")
+	}
 	return c, nil
 }
 
 type assertionClaims struct {
 	jwt.Claims
-	Scope string `json:"scope"`
+	Scope     string `json:"scope"`
+	LoginHint string `json:"login_hint"`
 }
 
-// assertion verifies a JWT that a client has signed (RFC 7523), and marks it as used.
-func (i *Issuer) assertion(r *http.Request, text string, refuse func(why string) *oauthError) (c client, claims assertionClaims, err error) {
-	parsed, err := jwt.ParseSigned(text, asymmetric)
+// verifyJWT verifies the JWT in a parameter, which a client has signed (RFC 7523), and marks it as used.
+func (i *Issuer) verifyJWT(r *http.Request, parameter string, refuse func(why string) *oauthError) (c client, claims assertionClaims, err error) {
+	parsed, err := jwt.ParseSigned(r.PostForm.Get(parameter), asymmetric)
 	if err != nil || parsed.UnsafeClaimsWithoutVerification(&claims) != nil {
-		return c, claims, refuse("the assertion is not a JWT signed with a private key")
+		return c, claims, refuse(parameter + " is not a JWT signed with a private key")
 	}
 	c = i.registry.get(claims.Issuer)
 	keys, _ := c.keys()
@@ -78,17 +88,17 @@ func (i *Issuer) assertion(r *http.Request, text string, refuse func(why string)
 	issued := claims.IssuedAt.Time()
 	switch {
 	case !slices.ContainsFunc(keys, func(key jose.JSONWebKey) bool { return parsed.Claims(key, &claims) == nil }):
-		return c, claims, refuse("unknown client, or the assertion is not signed with one of its keys")
+		return c, claims, refuse("unknown client, or " + parameter + " is not signed with one of its keys")
 	case claims.ValidateWithLeeway(jwt.Expected{AnyAudience: jwt.Audience{i.URL, i.URL + tokenPath, i.URL + r.URL.Path}}, clockSkew) != nil:
-		return c, claims, refuse("the assertion has expired, is not valid yet, or its aud is not " + i.URL + r.URL.Path)
+		return c, claims, refuse(parameter + " has expired, is not valid yet, or its aud is not " + i.URL + r.URL.Path)
 	case claims.Expiry == nil || claims.ID == "":
-		return c, claims, refuse("the assertion needs exp and jti")
+		return c, claims, refuse(parameter + " needs exp and jti")
 	case claims.IssuedAt != nil && expiry.Sub(issued) > maxAssertionLifetime,
 		claims.IssuedAt == nil && expiry.Sub(now) > maxAssertionLifetime:
-		return c, claims, refuse("the assertion may live for 300 seconds at most")
+		return c, claims, refuse(parameter + " may live for 300 seconds at most")
 	}
 	if err = i.useOnlyOnce("jti "+c.Name+" "+claims.ID, ident.At(expiry)); errors.Is(err, errUsed) {
-		err = refuse("the assertion's jti has been used before")
+		err = refuse("the jti of " + parameter + " has been used before")
 	}
 	return c, claims, err
 }

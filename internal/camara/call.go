@@ -27,12 +27,34 @@ const (
 	Public   = "public"
 )
 
+// Version is how one way of calling an API differs from the one that the handlers are written for.
+type Version struct {
+	// Name is set for a version whose subscriptions get other events.
+	Name string
+	// Gateway is set on the routes for clients of a gateway.
+	Gateway bool
+	// OptionalPlus lets a number lack its +, and SameNumber lets the body repeat a three-legged token's.
+	OptionalPlus, SameNumber bool
+	// NullIfUnseen gives a null date for a number in the operator's ranges that has never attached. OmitsNull leaves out a
+	// date that is null.
+	NullIfUnseen, OmitsNull bool
+	// Errors has, by code, the status and code that this version has in its place.
+	Errors map[string]Error
+}
+
+// Permits returns until when a client may use an API on a line for a purpose, where 0 is without end, or else the
+// response that refuses it.
+type Permits func(client, purpose, api string, line ident.Number) (until ident.Millis, err error)
+
 // Call is a request that has been admitted.
 type Call struct {
 	echo.Context
 	Grant *auth.Grant
-	// Gateway is set on the routes for clients of a gateway, and OptionalPlus where numbers may lack their +.
-	Gateway, OptionalPlus bool
+	// API is the name of the API that is called, as its scopes have it.
+	API string
+	Version
+	// Permits may be nil if no subscriber's consent is kept.
+	Permits Permits
 
 	// Line and Outcome are for the audit log.
 	Line    ident.Number
@@ -66,36 +88,45 @@ func (c *Call) Number(text string) (ident.Number, error) {
 	return number, nil
 }
 
-// Subject returns the line that a request is about: that of a three-legged token, or else the one in the body.
-func (c *Call) Subject(phoneNumber *string) (line ident.Number, err error) {
+// Subject returns the line that a request is about: that of a three-legged token, or else the one in the body. It fails if
+// the subscriber does not allow the request.
+func (c *Call) Subject(phoneNumber *string) (ident.Number, error) {
+	return c.subject(phoneNumber, c.SameNumber)
+}
+
+// SubjectOrSame is Subject for the APIs that let the body repeat the token's number.
+func (c *Call) SubjectOrSame(phoneNumber *string) (ident.Number, error) {
+	return c.subject(phoneNumber, true)
+}
+
+func (c *Call) subject(phoneNumber *string, mayRepeat bool) (line ident.Number, err error) {
 	if phoneNumber != nil {
 		if line, err = c.Number(*phoneNumber); err != nil {
 			return 0, err
 		}
 	}
-	switch {
-	case line != 0 && c.Grant.Line != 0:
+	switch both := line != 0 && c.Grant.Line != 0; {
+	case both && !mayRepeat:
 		return 0, Fail(http.StatusUnprocessableEntity, "UNNECESSARY_IDENTIFIER", "the access token already names the line: leave phoneNumber out")
+	case both && line != c.Grant.Line:
+		return 0, Fail(http.StatusForbidden, "INVALID_TOKEN_CONTEXT", "the access token is for another phone number")
 	case line == 0 && c.Grant.Line == 0:
 		return 0, Fail(http.StatusUnprocessableEntity, "MISSING_IDENTIFIER", "the access token names no line: send phoneNumber")
 	}
 	c.Line = max(line, c.Grant.Line)
+	if _, err := c.Consent(c.Line); err != nil {
+		return 0, err
+	}
 	return c.Line, nil
 }
 
-// SubjectOrSame is Subject for the APIs that let the body repeat the token's number.
-func (c *Call) SubjectOrSame(phoneNumber *string) (ident.Number, error) {
-	if phoneNumber != nil && c.Grant.Line != 0 {
-		line, err := c.Number(*phoneNumber)
-		if err != nil {
-			return 0, err
-		}
-		if line != c.Grant.Line {
-			return 0, Fail(http.StatusForbidden, "INVALID_TOKEN_CONTEXT", "the access token is for another phone number")
-		}
-		phoneNumber = nil
+// Consent returns until when a line's subscriber allows this request, where 0 is without end, or else the response that
+// refuses it.
+func (c *Call) Consent(line ident.Number) (until ident.Millis, err error) {
+	if c.Permits == nil {
+		return 0, nil
 	}
-	return c.Subject(phoneNumber)
+	return c.Permits(c.Grant.Client, c.Grant.Purpose, c.API, line)
 }
 
 // TwoLegged refuses a token that speaks for a subscriber, on a route that is about more than one.

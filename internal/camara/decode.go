@@ -25,16 +25,21 @@ const (
 
 // Decode reads a request's body, which must be one JSON object.
 func Decode[B any](c *Call) (body B, err error) {
-	r := c.Request()
-	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
-	if mediaType != "" && !strings.EqualFold(strings.TrimSpace(mediaType), "application/json") {
-		return body, Fail(http.StatusUnsupportedMediaType, "UNSUPPORTED_MEDIA_TYPE", "send the header Content-Type: application/json")
-	}
-	data, err := readAll(r.Body, r.ContentLength, maxBody, "64 KiB")
+	data, err := c.Body()
 	if err != nil {
 		return body, err
 	}
 	return Parse[B](data)
+}
+
+// Body returns a request's JSON, unread.
+func (c *Call) Body() ([]byte, error) {
+	r := c.Request()
+	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
+	if mediaType != "" && !strings.EqualFold(strings.TrimSpace(mediaType), "application/json") {
+		return nil, Fail(http.StatusUnsupportedMediaType, "UNSUPPORTED_MEDIA_TYPE", "send the header Content-Type: application/json")
+	}
+	return readAll(r.Body, r.ContentLength, maxBody, "64 KiB")
 }
 
 // Bulk returns the body of a request that brings many records, which may be gzipped.

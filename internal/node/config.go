@@ -58,6 +58,7 @@ type Config struct {
 	IssuerCA            string  `group:"Access" placeholder:"FILE" help:"Authority to trust for it, beside the system's."`
 	ClientClaim         string  `group:"Access" default:"client_id" help:"Claim that names the client."`
 	PhoneClaim          string  `group:"Access" default:"phone_number" help:"Claim that holds a three-legged token's number."`
+	TwoLeggedClaim      string  `group:"Access" placeholder:"NAME[=VALUE]" help:"Claim that marks a client's own token. Not needed for Keycloak, Okta, Entra ID or RFC 9068."`
 	IntrospectionClient string  `group:"Access" placeholder:"ID" help:"swapd's client id there, to ask about opaque tokens. The secret is SWAPD_INTROSPECTION_SECRET."`
 	RateLimit           float64 `group:"Access" placeholder:"N" help:"Requests a second for each client without a limit of its own. 0 is none."`
 	AuditLog            string  `group:"Access" placeholder:"FILE" help:"Append an entry for each request."`

@@ -14,6 +14,7 @@ import (
 
 	"swapd/internal/kafka/cluster"
 	"swapd/internal/operate/admin"
+	"swapd/internal/storage/keyring"
 	"swapd/internal/storage/seal"
 	"swapd/internal/storage/store"
 )
@@ -36,8 +37,7 @@ func (c *Config) nodeKey(create bool) (seal.Key, error) {
 	if secret == "" {
 		data, err := os.ReadFile(c.keyFile())
 		if errors.Is(err, fs.ErrNotExist) && create {
-			data = []byte(rand.Text() + rand.Text() + "\n")
-			err = store.WriteFile(c.keyFile(), data)
+			data, err = writeKeyFile(c.keyFile())
 		}
 		if err != nil {
 			return seal.Key{}, fmt.Errorf("the data file's key is needed, as --key-file or SWAPD_KEY: %w", err)
@@ -50,56 +50,76 @@ func (c *Config) nodeKey(create bool) (seal.Key, error) {
 	return seal.FromSecret(secret), nil
 }
 
-// dataKey returns the key from which all others derive. existed is false for a file that is new to
-// swapd, or has only ever been in this cluster.
-func (c *Config) dataKey(db *store.DB) (key seal.Key, existed bool, err error) {
-	memberOf, nameErr := cluster.NameIn(db)
-	wrapped, err := seal.HasDataKey(db)
-	switch err = cmp.Or(nameErr, err); {
-	case err != nil:
-		return key, false, err
-	case c.Cluster != "":
-		key, err = c.clusterDataKey(db, wrapped, memberOf != "")
-		return key, wrapped || memberOf != "" && memberOf != c.Cluster, err
-	case memberOf != "":
-		return key, false, fmt.Errorf("this data folder belongs to the cluster %q, and can be used only by swapd serve --cluster", memberOf)
-	}
-	wrapper, err := c.nodeKey(!wrapped)
-	if err != nil {
-		return key, false, err
-	}
-	if !wrapped {
-		key = seal.Random()
-		return key, false, seal.Wrap(db, key, wrapper)
-	}
-	if key, err = seal.Unwrap(db, wrapper); errors.Is(err, seal.ErrWrongKey) {
-		err = errors.New("the data file was written with another key: name the right one with --key-file or SWAPD_KEY")
-	}
-	return key, true, err
+func writeKeyFile(path string) ([]byte, error) {
+	data := []byte(rand.Text() + rand.Text() + "\n")
+	return data, store.WriteFile(path, data)
 }
 
-// clusterDataKey lets the nodes of a cluster that starts empty agree on a key without exchanging one. A
-// single node that starts a cluster brings its own, which then travels in its snapshots.
-func (c *Config) clusterDataKey(db *store.DB, wrapped, member bool) (seal.Key, error) {
-	wrapper, err := clusterKey()
-	if err != nil || !wrapped {
-		return wrapper.Derive("data key"), err
+// loadKeys returns the keys from which all others derive. existed is false for a file that is new to swapd, or has
+// only ever been in this cluster.
+func (c *Config) loadKeys(db *store.DB) (keys keyring.Keys, existed bool, err error) {
+	memberOf, nameErr := cluster.NameIn(db)
+	wrapped, err := keyring.Exists(db)
+	switch err = cmp.Or(nameErr, err); {
+	case err != nil:
+		return keys, false, err
+	case c.Cluster != "":
+		keys, err = c.clusterKeys(db, wrapped, memberOf != "")
+		return keys, wrapped || memberOf != "" && memberOf != c.Cluster, err
+	case memberOf != "":
+		return keys, false, fmt.Errorf("this data folder belongs to the cluster %q, and can be used only by swapd serve --cluster", memberOf)
+	case wrapped:
+		keys, err = c.nodeKeys(db)
+		return keys, true, err
 	}
-	key, err := seal.Unwrap(db, wrapper)
-	if !errors.Is(err, seal.ErrWrongKey) {
-		return key, err
+	wrapper, err := c.nodeKey(true)
+	if err != nil {
+		return keys, false, err
 	}
-	if member {
-		return key, errors.New("SWAPD_CLUSTER_KEY is not the key that this data folder's cluster uses")
+	keys = keyring.Keys{Data: []seal.Key{seal.Random()}, Wrappers: []seal.Key{wrapper}}
+	return keys, false, keyring.Wrap(db, keys)
+}
+
+// nodeKeys opens the keys of a single node.
+func (c *Config) nodeKeys(db *store.DB) (keyring.Keys, error) {
+	wrapper, err := c.nodeKey(false)
+	if err != nil {
+		return keyring.Keys{}, err
 	}
-	own, err := c.nodeKey(false)
-	if err == nil {
-		key, err = seal.Unwrap(db, own)
+	keys, err := keyring.Unwrap(db, append(c.offeredKeys(), wrapper)...)
+	if errors.Is(err, seal.ErrWrongKey) {
+		return keys, errors.New("the data file was written with another key: name the right one with --key-file or SWAPD_KEY")
 	}
 	if err != nil {
-		return key, fmt.Errorf("bring this node's data into the cluster: %w", err)
+		return keys, err
 	}
-	return key, seal.Wrap(db, key, wrapper)
+	_, err = c.installNextKeyFile(keys.Wrappers[len(keys.Wrappers)-1])
+	return keys, err
+}
+
+// clusterKeys lets the nodes of a cluster that starts empty agree on a data key without exchanging one. A single node
+// that starts a cluster brings its own, which then travels in its snapshots.
+func (c *Config) clusterKeys(db *store.DB, wrapped, member bool) (keyring.Keys, error) {
+	wrapper, err := clusterKey()
+	if err != nil || !wrapped {
+		return keyring.Keys{Data: []seal.Key{wrapper.Derive("data key")}, Wrappers: []seal.Key{wrapper}}, err
+	}
+	if member {
+		keys, err := keyring.Unwrap(db, append(c.offeredKeys(), wrapper)...)
+		if errors.Is(err, seal.ErrWrongKey) {
+			err = cluster.ErrOtherKey
+		}
+		return keys, err
+	}
+	keys, err := keyring.Unwrap(db, wrapper)
+	if !errors.Is(err, seal.ErrWrongKey) {
+		return keys, err
+	}
+	if keys, err = c.nodeKeys(db); err != nil {
+		return keys, fmt.Errorf("bring this node's data into the cluster: %w", err)
+	}
+	keys.Wrappers = []seal.Key{wrapper}
+	return keys, keyring.Wrap(db, keys)
 }
 
 func peerToken(cluster seal.Key) string {
@@ -113,15 +133,18 @@ func (c *Config) bootstrap(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	snapshot, err := admin.Client{URL: c.BootstrapFrom, Token: peerToken(key)}.Backup(ctx)
-	if errors.Is(err, admin.ErrToken) {
-		err = errors.New("the peer has another SWAPD_CLUSTER_KEY, or is not in a cluster")
+	for _, key := range append(c.offeredKeys(), key) {
+		snapshot, err := admin.Client{URL: c.BootstrapFrom, Token: peerToken(key)}.Backup(ctx)
+		if errors.Is(err, admin.ErrToken) {
+			continue
+		}
+		if err == nil {
+			err = errors.Join(store.Restore(c.Data, snapshot), snapshot.Close())
+		}
+		if err != nil {
+			return fmt.Errorf("--bootstrap-from: %w", err)
+		}
+		return nil
 	}
-	if err == nil {
-		err = errors.Join(store.Restore(c.Data, snapshot), snapshot.Close())
-	}
-	if err != nil {
-		return fmt.Errorf("--bootstrap-from: %w", err)
-	}
-	return nil
+	return errors.New("--bootstrap-from: the peer has another SWAPD_CLUSTER_KEY, or is not in a cluster")
 }

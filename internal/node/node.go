@@ -127,6 +127,7 @@ func (n *Node) Run(ctx context.Context) error {
 		func(ctx context.Context) error { return n.Intake.Run(ctx, n.log) },
 		n.afterJoining(func(ctx context.Context) error { return n.Lines.Run(ctx, n.log) }),
 		func(ctx context.Context) error { return n.Eraser.Run(ctx, n.log) },
+		func(ctx context.Context) error { return n.keys.Run(ctx, n.log) },
 	}, []job{
 		func(ctx context.Context) error { return Serve(ctx, n.public, n.api, n.log) },
 		func(ctx context.Context) error { return Serve(ctx, n.private, n.adminHandler(), n.log) },
@@ -162,8 +163,8 @@ func (n *Node) reportReadiness(ctx context.Context) error {
 
 func (n *Node) adminHandler() http.Handler {
 	access := admin.Access{Token: n.Admin.Token}
-	if key, err := clusterKey(); err == nil && n.member != nil {
-		access.PeerToken = peerToken(key)
+	if n.member != nil {
+		access.PeerToken = func() string { return peerToken(n.keys.Wrappers.Current()) }
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", n.metrics.Handler())

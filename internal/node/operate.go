@@ -10,7 +10,7 @@ import (
 )
 
 func (p *parts) wireMonitoring() (err error) {
-	if p.Audit, err = audit.Open(p.config.AuditLog, p.key); err != nil {
+	if p.Audit, err = audit.Open(p.config.AuditLog, p.keys.Data); err != nil {
 		return err
 	}
 	p.status = &inspect.StatusReader{
@@ -29,7 +29,7 @@ func (p *parts) adminService() *admin.Service {
 	return &admin.Service{
 		Status: p.status, Lines: p.lineReader(), Log: p.Log, Feed: p.Feed, Intake: p.Intake, Outbox: p.Outbox,
 		JoinsBySIM: p.config.simWait() > 0 || p.config.stoppedSIMWait > 0, Clients: p.Clients, Issuer: p.Issuer, Audit: p.Audit, Eraser: p.Eraser,
-		Subscribers: p.Subscribers, Consents: p.Consents, Sponsor: p.Sponsor,
+		Subscribers: p.Subscribers, Consents: p.Consents, Sponsor: p.Sponsor, RotateKey: p.rotateKey,
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"slices"
+	"sync"
 	"time"
 
 	"swapd/api"
@@ -27,7 +28,7 @@ import (
 	"swapd/internal/operate/inspect"
 	"swapd/internal/operate/metrics"
 	"swapd/internal/storage/cmdlog"
-	"swapd/internal/storage/seal"
+	"swapd/internal/storage/keyring"
 	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/internal/worker"
@@ -40,8 +41,10 @@ type parts struct {
 	config *Config
 	url    string
 	log    *slog.Logger
-	key    seal.Key
 	topics []ingest.Topic // The probes' topics. Nil without brokers.
+
+	keys     *keyring.Keyring
+	rotating sync.Mutex
 
 	Log    *cmdlog.Log
 	Shards *shard.Assignment
@@ -83,11 +86,15 @@ func wire(db *store.DB, config *Config, url string, log *slog.Logger) (*parts, e
 	return p, nil
 }
 
-func (p *parts) wireLog() (err error) {
+func (p *parts) wireLog() error {
 	c := p.config
-	var existed bool
-	if p.key, existed, err = c.dataKey(p.Log.DB()); err != nil || len(c.Brokers) == 0 {
+	keys, existed, err := c.loadKeys(p.Log.DB())
+	if err != nil {
 		return err
+	}
+	p.keys = keyring.New(p.Log, keys, c.offeredKeys)
+	if len(c.Brokers) == 0 {
+		return nil
 	}
 	if p.topics, err = c.topics(); err != nil {
 		return err
@@ -98,16 +105,10 @@ func (p *parts) wireLog() (err error) {
 	if p.kafka, err = c.kafkaClient(p.topics); err != nil || c.Cluster == "" {
 		return err
 	}
-	config := cluster.Config{
-		Name: c.Cluster, Settings: c.detectionSettings(), Impose: c.ClusterImpose, MaxLag: c.MaxLag,
+	p.member, err = cluster.Open(p.Log, cluster.Config{
+		Name: c.Cluster, Keys: p.keys, HasData: existed, Settings: c.detectionSettings(), Impose: c.ClusterImpose, MaxLag: c.MaxLag,
 		Watermark: func() time.Time { return p.Feed.Watermark() }, Client: p.kafka, Shards: p.Shards, Log: p.log,
-	}
-	if existed {
-		config.ExistingDataKey = &p.key
-	}
-	if config.Key, err = clusterKey(); err == nil {
-		p.member, err = cluster.Open(p.Log, config)
-	}
+	})
 	return err
 }
 
@@ -142,10 +143,10 @@ func (p *parts) wireIngest() (err error) {
 
 func (p *parts) wireDelivery() (err error) {
 	c := p.config
-	if p.Clients, err = auth.OpenRegistry(p.Log, p.key.Derive("clients")); err != nil {
+	if p.Clients, err = auth.OpenRegistry(p.Log, p.keys.Data.Derive("clients")); err != nil {
 		return err
 	}
-	p.sinks = &delivery.Sinks{Allow: prefixes(c.SinkAllow), AllowHTTP: c.SinkAllowHTTP, Proxy: c.SinkProxy, Key: p.key.Derive("sinks")}
+	p.sinks = &delivery.Sinks{Allow: prefixes(c.SinkAllow), AllowHTTP: c.SinkAllowHTTP, Proxy: c.SinkProxy, Keys: p.keys.Data.Derive("sinks")}
 	if p.sinks.Roots, err = systemCAsAnd("--sink-ca", c.SinkCA); err != nil {
 		return err
 	}
@@ -156,8 +157,13 @@ func (p *parts) wireDelivery() (err error) {
 	p.Subscriptions = subscriptions.New(p.Log, subscriptions.Config{
 		ClientQuota: c.ClientQuota, LineQuota: c.LineQuota,
 		Lines: p.Lines, Outbox: p.Outbox, Watermark: p.trust.Watermark, Shards: p.Shards, Log: p.log,
+		Refuses: func(client, api string, line ident.Number) (bool, error) {
+			return p.Consents.Refuses(client, api, line)
+		},
 	})
 	p.Clients.OnRemove(p.Subscriptions.EndClient)
+	p.Clients.OnWithdraw(p.Subscriptions.EndScopes)
+	p.keys.OnRotate(p.Clients.RollWebhooks)
 	return nil
 }
 
@@ -176,11 +182,11 @@ func (p *parts) wireNeighbours() error {
 	c, dialect := p.config, p.Intake.Dialect
 	p.Consents = consent.New(p.Log, consent.Config{
 		URL: p.url, SubscriberHeader: c.SubscriberHeader, TrustedProxies: prefixes(c.TrustedProxy), Clients: p.Clients,
-		Coverage: p.coverage(), Key: p.key.Derive("consent"), Known: p.known, EndSubscriptions: p.Subscriptions.EndOnLine,
+		Coverage: p.coverage(), Keys: p.keys.Data.Derive("consent"), Known: p.known, EndSubscriptions: p.Subscriptions.EndOnLine,
 	})
 	p.Subscribers = kyc.New(p.Log, kyc.Config{
 		RequireIDDocument: c.RequireIDDocument, Parser: kyc.Parser{CountryCode: dialect.CountryCode, Dates: dialect.Times},
-		Coverage: p.coverage(), Key: p.key.Derive("subscribers"), OnNetwork: p.onNetwork, HolderLeft: p.Consents.HolderLeft,
+		Coverage: p.coverage(), Keys: p.keys.Data.Derive("subscribers"), OnNetwork: p.onNetwork, HolderLeft: p.Consents.HolderLeft,
 	})
 	charging, err := p.chargingSink()
 	p.Sponsor = sponsor.New(p.Log, sponsor.Config{
@@ -188,6 +194,9 @@ func (p *parts) wireNeighbours() error {
 	})
 	// The outbox goes last: the others look at what waits in it, and queue endings that no longer name the line.
 	p.Eraser = erasure.New(p.Log, p.Lines, p.Feed.Watermark, p.Subscriptions.Erase, p.Sponsor.Erase, kyc.Erase, p.Consents.Erase, p.Outbox.Erase)
+	// Here too: messages are queued with a copy of their sink's secrets.
+	resealSubscriptions := func(ctx context.Context) error { return p.Subscriptions.Reseal(ctx, p.sinks) }
+	p.keys.AfterRotate(p.Subscribers.Reseal, p.Sponsor.Reseal, resealSubscriptions, p.Outbox.Reseal)
 	return err
 }
 
@@ -223,9 +232,9 @@ func (p *parts) wireAPI() (err error) {
 		URL: p.url, Coverage: p.coverage(), MonitoredDays: c.MonitoredDays, Trust: p.trust,
 		Lines: p.Lines, Intake: p.Intake, Subscriptions: p.Subscriptions, Sinks: p.sinks,
 		Clients: p.Clients, Gate: auth.NewGate(source, p.Clients, p.Consents.Check, c.RateLimit), Issuer: p.Issuer,
-		ConsentEnds: p.Consents.Ends,
-		More:        slices.Concat(p.Subscribers.Routes(), p.Consents.Routes(), p.Sponsor.Routes()),
-		Audit:       p.Audit, Observe: p.metrics.Observe, Log: p.log,
+		Permits: p.Consents.Permits,
+		More:    slices.Concat(p.Subscribers.Routes(), p.Consents.Routes(), p.Sponsor.Routes()),
+		Audit:   p.Audit, Observe: p.metrics.Observe, Log: p.log,
 	})
 	p.Clients.Scopes = p.api.Scopes()
 	return nil
@@ -239,7 +248,7 @@ func (p *parts) externalIssuer() (*auth.ExternalIssuer, error) {
 		return nil, err
 	}
 	return auth.NewExternalIssuer(auth.ExternalConfig{
-		URL: c.Issuer, Audience: cmp.Or(c.Audience, c.PublicURL), ClientClaim: c.ClientClaim, PhoneClaim: c.PhoneClaim,
+		URL: c.Issuer, Audience: cmp.Or(c.Audience, c.PublicURL), ClientClaim: c.ClientClaim, PhoneClaim: c.PhoneClaim, TwoLeggedClaim: c.TwoLeggedClaim,
 		IntrospectAs: c.IntrospectionClient, IntrospectSecret: secret, Log: p.log,
 		Transport: &http.Transport{
 			Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},

@@ -7,7 +7,7 @@ type exception struct {
 	fails string
 }
 
-// One more scenario passes, but with a step that cannot hold as written: delete_05_delete_subscription wants
+// The first three are in both versions of the subscriptions API. One more scenario passes, but with a step that cannot hold as written: delete_05_delete_subscription wants
 // a Subscription in the body of a 204. That step checks that there is no body, so that the rest of it runs.
 var exceptions = map[string]exception{
 	"@sim_swap_subscription_creation_02_async_creation": {

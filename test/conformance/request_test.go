@@ -57,14 +57,22 @@ func (w *world) requestSteps(s steps) {
 	})
 	s.do(`use Base(?:URL|UrL)`, func() { need(strings.HasSuffix(w.path, "/subscriptions"), "the resource is %s", w.path) })
 	s.on(`the header "Content-Type" is set to "(.+)"`, func(g []string) { w.headers["Content-Type"] = g[0] })
-	s.do(`the header "x-correlator" complies with the schema at .+`, func() { w.headers["x-correlator"] = uuid.NewString() })
+	s.do(`the header "x-correlator" (?:complies with the schema at .+|is set to a UUID value)`, func() { w.headers["x-correlator"] = uuid.NewString() })
 	s.do(`the header "x-correlator" is set to a value which is not compliant .+`, func() { w.headers["x-correlator"] = "not compliant!" })
 
 	s.do(header+`set to a valid access(?: token)?(?: which does not identify a single phone number)?|the valid access token does no identified a device`,
-		func() { w.bear(w.operator().Token) })
+		func() { w.bear(w.mint(client, "", w.tokenLine, time.Hour)) })
 	s.do(header+`set to a valid access token identifying a phone number|this phone number is identified by the token`,
 		func() { w.bear(w.mint(client, "", w.number, time.Hour)) })
 	s.do(header+`set to a valid access token emitted for a different phone number`, func() { w.bear(w.mint(client, "", rig.Number(0), time.Hour)) })
+	s.do(`the request body property "\$.phoneNumber" is set to a valid testing phoneNumber that does not match the one associated with the token`, func() {
+		w.tokenLine = rig.Number(0)
+		w.bear(w.mint(client, "", w.tokenLine, time.Hour))
+	})
+	s.do(header+`set to a valid access token from which the phone number cannot be deducted`, func() {
+		w.bear(w.operator().Token)
+		w.set("phoneNumber", "") // These scenarios say so only in their titles.
+	})
 	s.do(header+`set to an access token without the required scope`, func() { w.bear(w.mint(client, "usage:write", "", time.Hour)) })
 	s.do(header+`set to an invalid access token.*`, func() { w.bear(w.operator().Token + "x") })
 	s.do(header+`set to an expired access token`, func() {
@@ -92,10 +100,15 @@ func (w *world) requestSteps(s steps) {
 	s.do(`that the service is not available for all phone numbers .+`, func() {
 		need(strings.Contains(strings.Join(w.server.Args, " "), "--exclude-prefix"), "the server excludes no numbers")
 	})
-	s.do(`a valid phone number, .+ for which the service is not applicable|"[^"]+" is set to a valid testing device that does not allow .+`,
+	s.do(`a valid phone number, .+ for which the service is not applicable|"[^"]+" is set to a valid testing device that does not allow .+|`+
+		`the request body property "\$.phoneNumber" is set to a phone number for which the service is not available`,
 		func() { w.setText(w.phonePath(), excludedNumber) })
 
-	s.on(`the HTTP "(\w+)" request is sent`, func(g []string) { w.method = g[0] })
+	s.on(`the HTTP "(\w+)" request is sent`, func(g []string) {
+		if w.method = g[0]; w.method == "DELETE" && strings.HasSuffix(w.path, "/subscriptions") { // It leaves the id unsaid.
+			w.path, w.subscription = w.path+"/{subscriptionId}", uuid.NewString()
+		}
+	})
 	s.on(`the request "(\w+)" is sent(?: as (\w+))?`, func(g []string) {
 		if g[1] != "" {
 			w.method = g[1]

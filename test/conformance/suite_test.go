@@ -23,7 +23,7 @@ func TestMain(m *testing.M) { rig.Main(m) }
 
 // suites is each API's folder, and how many scenarios it has.
 var suites = map[string]int{
-	"device-swap-v1": 31, "sim-swap-v2": 31, "sim-swap-subscriptions-v0.3": 24,
+	"device-swap-v1": 31, "sim-swap-v2": 31, "sim-swap-v1": 27, "sim-swap-subscriptions-v0.3": 24, "sim-swap-subscriptions-v0.2": 29,
 	"kyc-match-v0.4": 21, "kyc-age-verification-v0.2": 17, "kyc-tenure-v0.2": 14, "consent-info-v0.2": 24,
 	"sponsored-data-wip": 29,
 }

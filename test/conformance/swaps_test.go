@@ -109,7 +109,8 @@ func (w *world) subscriptionSteps(s steps) {
 
 	s.on(`The callback notification application receives (\S+) event .+|event notification "(.+)" is received on callback-url`, func(g []string) {
 		w.awaitEvent(".v0." + g[0] + g[1])
-		conforms(w.schema(map[string]string{"swapped": "EventSimSwap", "subscription-ended": "EventSubscriptionEnded"}[g[0]+g[1]]), w.event.Event)
+		schemas := map[string]string{"swapped": "EventSimSwap", "subscription-ended": "EventSubscriptionEnded", "subscription-ends": "EventSubscriptionEnds"}
+		conforms(w.schema(schemas[g[0]+g[1]]), w.event.Event)
 	})
 	s.on(`notification body complies with the OAS schema at "(.+)"`, func(g []string) { conforms(w.schema(g[0]), w.event.Event) })
 	s.on(`type=(".+")`, func(g []string) { oneOf(w.event.Event, "type", g[0]) })

@@ -26,6 +26,8 @@ type world struct {
 	tag    string
 
 	number string
+	// tokenLine, if set, is the line that a valid token names.
+	tokenLine string
 	// since is how long ago the line got its present phone and SIM, and swapped whether it had others before.
 	since                    time.Duration
 	swapped, unseen          bool

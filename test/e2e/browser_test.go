@@ -75,7 +75,7 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	b := openBrowser(t)
 	s, sink := startDemo(t, "--retry-for", "200ms", "--retry-initial", "50ms"), rig.NewSink(t)
 	const markup = `<img src=x onerror="document.title='ran'">`
-	sink.Answer(func(w http.ResponseWriter, _ rig.Request) int { // Its garbage ends up in the attempt's error.
+	sink.Answer(func(w http.ResponseWriter, _ rig.Request) int { // Its garbage must not reach the page.
 		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
 			_, _ = fmt.Fprint(conn, strings.ReplaceAll(markup, " ", "/")+"\r\n\r\n")
 			_ = conn.Close()
@@ -108,7 +108,7 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	s.App.Post("/ingest/v1/attaches", `{"msisdn":"`+rig.Number(500)+`","imei":"350000000000010"} {"msisdn":"0770"}`).Want(200)
 	s.AwaitStatus("deadLetters", "1")
 	b.do(chromedp.Navigate(s.AdminURL+"/console/subscriptions"), chromedp.Click("#dead summary"))
-	b.awaitText("#dead", "<img/src=x")
+	b.awaitText("#dead", "not valid HTTP")
 	require.Equal(t, "0", b.evaluate("document.querySelectorAll('main img').length"))
 	b.look("subscriptions")
 

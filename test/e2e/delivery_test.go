@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 	"github.com/stretchr/testify/require"
 
 	"swapd/test/rig"
@@ -205,16 +204,14 @@ func TestEventsAreSignedWithTheClientsSecretAndThroughARotationWithBoth(t *testi
 	t.Parallel()
 	s, sink := rig.Start(t), rig.NewSink(t)
 	old := rig.JSON(s.CLI("client", "add", "app")).Get("webhook_secret")
-	require.Equal(t, old, s.App.Get("/webhooks/v1/secret").Body.Get("webhook_secret"))
+	require.Equal(t, old, s.App.Get(webhookSecret).Body.Get("webhook_secret"))
 	renewed := rig.JSON(s.CLI("client", "rotate", "app", "--webhook")).Get("webhook_secret")
 	require.NotEqual(t, old, renewed)
 	s.App.Subscribe("device", line, sink.URL, "")
 	s.App.Ingest(newPhone(1))
 	request := sink.AwaitRequests(1)[0]
-	for secret, valid := range map[string]bool{old: true, renewed: true, s.As("rival").Get("/webhooks/v1/secret").Body.Get("webhook_secret"): false} {
-		webhook, err := standardwebhooks.NewWebhook(secret)
-		require.NoError(t, err)
-		require.Equal(t, valid, webhook.Verify([]byte(request.Event), request.Header) == nil)
+	for secret, valid := range map[string]bool{old: true, renewed: true, s.As("rival").Get(webhookSecret).Body.Get("webhook_secret"): false} {
+		require.Equal(t, valid, signedWith(t, secret, request))
 	}
 }
 
@@ -229,7 +226,7 @@ func TestTheDocumentedReceiverTakesSignedEventsOverTLS(t *testing.T) {
 
 	ctx, cancel := context.WithTimeout(t.Context(), rig.Timeout)
 	receiver := exec.CommandContext(ctx, binary, address, certFile, rig.WriteFile(t, "key.pem", key))
-	receiver.Env = append(os.Environ(), "WEBHOOK_SECRET="+s.App.Get("/webhooks/v1/secret").Body.Get("webhook_secret"))
+	receiver.Env = append(os.Environ(), "WEBHOOK_SECRET="+s.App.Get(webhookSecret).Body.Get("webhook_secret"))
 	printed, err := receiver.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, receiver.Start())

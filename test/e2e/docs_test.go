@@ -28,7 +28,7 @@ func projectFile(t *testing.T, name string) string {
 func TestTheManualsSessionsPrintWhatTheyShow(t *testing.T) {
 	t.Parallel()
 	needs(t, "curl")
-	for _, page := range []string{"README.md", "docs/queries.md", "docs/feeds.md"} {
+	for _, page := range []string{"README.md", "docs/queries.md", "docs/feeds.md", "docs/leaks.md"} {
 		s := rig.Start(t)
 		var script, shown string
 		for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(projectFile(t, page), -1) {

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
 	"slices"
 	"testing"
@@ -109,18 +108,14 @@ func TestAnAvroContainerIsImportedAndOneThatIsCutShortIsNamed(t *testing.T) {
 
 func TestKafkaTakesConfluentsSerializersAsProducers(t *testing.T) {
 	t.Parallel()
-	python := os.Getenv("SWAPD_TEST_PYTHON")
-	if python == "" {
-		require.Empty(t, os.Getenv("SWAPD_TEST_NO_SKIP"), "SWAPD_TEST_PYTHON is not set")
-		t.Skip("set SWAPD_TEST_PYTHON to a Python that has confluent-kafka")
-	}
+	interpreter := python(t)
 	kafka, registry := rig.NewKafka(t), rig.NewRegistry(t)
 	topic := kafka.Topic(1)
 	s := rig.New(t, slices.Concat(registry.Flags(), kafka.Flags(topic))...)
 	s.Env = []string{registryLogin}
 	s.Start()
 	login := rig.RegistryUser + ":" + rig.RegistryPassword
-	out, err := exec.CommandContext(t.Context(), python, "testdata/produce.py", kafka.Address, topic, registry.URL, registry.CA, login).CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), interpreter, "testdata/produce.py", kafka.Address, topic, registry.URL, registry.CA, login).CombinedOutput()
 	require.NoError(t, err, string(out))
 	s.AwaitStatus("partitions.0.offset", "4")
 	require.Equal(t, "No record has been rejected.", s.CLI("rejects"))

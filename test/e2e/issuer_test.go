@@ -70,7 +70,8 @@ func (a app) poll(started rig.Response) rig.Response {
 
 type assertion struct {
 	jwt.Claims
-	Scope string `json:"scope,omitempty"`
+	Scope     string `json:"scope,omitempty"`
+	LoginHint string `json:"login_hint,omitempty"`
 }
 
 func (a app) assert(change func(*assertion)) string {
@@ -88,7 +89,7 @@ func (a app) assert(change func(*assertion)) string {
 
 func (a app) bearerGrant(number, scope string) rig.Response {
 	a.secret = ""
-	return a.token("grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer", "assertion", a.assert(func(c *assertion) { c.Subject, c.Scope = "tel:"+number, scope }))
+	return a.token("grant_type", jwtBearer, "assertion", a.assert(func(c *assertion) { c.Subject, c.Scope = "tel:"+number, scope }))
 }
 
 func oauthError(r rig.Response) string { return r.Body.Get("error") }
@@ -151,8 +152,7 @@ func TestAPrivateKeyJWTWorksOnceAndOnlyIfWellMade(t *testing.T) {
 	bank, stranger := register(t, s, "bank"), register(t, s, "stranger")
 	bank.secret = ""
 	login := func(assertion string) rig.Response {
-		return bank.token("grant_type", "client_credentials", "client_assertion", assertion,
-			"client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer")
+		return bank.token("grant_type", "client_credentials", "client_assertion", assertion, "client_assertion_type", assertionType)
 	}
 	good := bank.assert(func(*assertion) {})
 	login(good).Want(200)
@@ -207,16 +207,15 @@ func TestRequestsAndFailedLoginsAreRateLimited(t *testing.T) {
 	t.Parallel()
 	s := rig.Start(t, "--rate-limit", "0.01")
 	vip := register(t, s, "vip", "--rate-limit", "0")
-	const secret = "/webhooks/v1/secret"
-	s.App.Get(secret).Want(200)
-	require.NotEmpty(t, s.App.Get(secret).WantError(429, "TOO_MANY_REQUESTS").Header.Get("Retry-After"))
+	s.App.Get(webhookSecret).Want(200)
+	require.NotEmpty(t, s.App.Get(webhookSecret).WantError(429, "TOO_MANY_REQUESTS").Header.Get("Retry-After"))
 	caller := vip.caller(vip.token("grant_type", "client_credentials"))
 	for range 5 {
-		caller.Get(secret).Want(200)
+		caller.Get(webhookSecret).Want(200)
 	}
 	s.CLI("client", "update", "vip", "--rate-limit", "0.01")
-	caller.Get(secret).Want(200)
-	caller.Get(secret).Want(429)
+	caller.Get(webhookSecret).Want(200)
+	caller.Get(webhookSecret).Want(429)
 
 	guesser := vip
 	guesser.secret = "guess"

@@ -89,3 +89,14 @@ func needs(t *testing.T, programs ...string) string {
 	t.Skipf("install %s to run this test", programs[0])
 	return ""
 }
+
+// python returns an interpreter that has the packages in testdata/requirements.txt, or skips the test.
+func python(t *testing.T) string {
+	t.Helper()
+	interpreter := os.Getenv("SWAPD_TEST_PYTHON")
+	if interpreter == "" {
+		require.Empty(t, os.Getenv("SWAPD_TEST_NO_SKIP"), "SWAPD_TEST_PYTHON is not set")
+		t.Skip("set SWAPD_TEST_PYTHON to a Python that has the packages in testdata/requirements.txt")
+	}
+	return interpreter
+}

@@ -122,6 +122,8 @@ func TestTheOperatorsTokensAreCheckedInFull(t *testing.T) {
 		"no expiry":     func(c *operatorClaims) { c.ExpiresAt = nil },
 		"not yet":       func(c *operatorClaims) { c.NotBefore = jwt.NewNumericDate(time.Now().Add(time.Hour)) },
 		"no client":     func(c *operatorClaims) { c.App = "" },
+		"number in sub": func(c *operatorClaims) { c.Subject = "tel:" + line },
+		"pairwise sub":  func(c *operatorClaims) { c.Subject = "Zk3q9mV0" },
 		"no real phone": func(c *operatorClaims) { c.Ext.Msisdn = "anonymous" },
 	} {
 		require.Equal(t, "UNAUTHENTICATED", check(o.sign(o.Keypair, change)), name)
@@ -134,8 +136,16 @@ func TestTheOperatorsTokensAreCheckedInFull(t *testing.T) {
 	s.App.Post("/oauth2/token", "").Want(404)
 	require.Contains(t, s.Try("", "token", "--client", "bank").Err, "--issuer")
 	s.CLI("client", "add", "bank")
+	issuedAt := func(at time.Time) string {
+		return o.sign(o.Keypair, func(c *operatorClaims) { c.IssuedAt = jwt.NewNumericDate(at) })
+	}
+	earlier := issuedAt(time.Now())
+	require.Equal(t, "false", check(earlier))
+	s.CLI("client", "rotate", "bank", "--revoke")
+	later := issuedAt(time.Now().Add(time.Second))
+	require.Equal(t, "UNAUTHENTICATED UNAUTHENTICATED false", check(earlier)+" "+check(good)+" "+check(later))
 	s.CLI("client", "remove", "bank")
-	require.Equal(t, "UNAUTHENTICATED", check(good))
+	require.Equal(t, "UNAUTHENTICATED", check(later))
 }
 
 func TestARotatedKeyIsFetchedAndMadeUpOnesDoNotFloodTheIssuer(t *testing.T) {

@@ -48,6 +48,16 @@ func TestTheAnswersTable(t *testing.T) {
 	}
 }
 
+func TestTheMonitoredPeriodIsFromOneTo999Days(t *testing.T) {
+	t.Parallel()
+	s := rig.Start(t)
+	for n, c := range [][2]string{{"2h", ""}, {"25h", "1"}, {"1500d", "999"}} {
+		s.Feed("msisdn,imei\n"+rig.Number(n)+",350000000000010\n", "import", "--baseline", "--as-of", c[0], "-")
+		body := s.App.Post("/device-swap/v1/retrieve-date", rig.About(rig.Number(n))).Want(200).Body
+		require.Equal(t, "null "+c[1], body.Get("latestDeviceChange")+" "+body.Get("monitoredPeriod"))
+	}
+}
+
 func TestBadRequestsGetAnErrorThatNamesTheCause(t *testing.T) {
 	t.Parallel()
 	s := rig.Start(t)
@@ -58,11 +68,14 @@ func TestBadRequestsGetAnErrorThatNamesTheCause(t *testing.T) {
 		"": "JSON object", "[]": "JSON object", rig.About(line) + "x": "not valid JSON", with(`"maxAge":1,"maxAge":2`): "maxAge appears twice",
 		with(`"max_age":2400`): "max_age is misspelled", with(`"note":1,"maxage":1`): "name is misspelled", `{"PhoneNumber":"` + line + `"}`: "misspelled", `{"phoneNumber":447700900001}`: "phoneNumber must be a string",
 		rig.About(line[1:]): "phoneNumber must be a +", `{"phoneNumber":null}`: "must not be null",
+		with(`"maxAgeHours":300`): "maxAgeHours is not a property", with(`"hours":300`): "hours is not", with(`"options":{"age":[3e2]}`): "options.age.0 is not",
+		with(`"window":"300"`): "window is not", with(`"maximumAge":"P30D"`): "maximumAge is not",
 		with(`"x":` + strings.Repeat("[", 40) + strings.Repeat("]", 40)): "limit of 32",
 	} {
 		s.App.Post(check, body).WantError(400, "INVALID_ARGUMENT", cause)
 	}
-	s.App.Post(check, with(`"note":"extra members are allowed"`)).Want(200)
+	s.App.Post(check, with(`"note":"extra members are allowed","message":"4 of them","language":"en","reference":"20260102030405"`)).Want(200)
+	s.App.Post(check, with(`"maxAge":24,"amount":300`)).Want(200)
 	s.App.Post(check, with(`"x":"`+strings.Repeat("x", 64<<10)+`"`)).WantError(413, "PAYLOAD_TOO_LARGE", "64 KiB")
 	s.App.Post(check, "phoneNumber=1", "Content-Type", "application/x-www-form-urlencoded").WantError(415, "UNSUPPORTED_MEDIA_TYPE")
 	s.App.Post(check, "{}").WantError(422, "MISSING_IDENTIFIER")

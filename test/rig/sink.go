@@ -59,7 +59,8 @@ func newSink(t testing.TB, start func(http.Handler) *httptest.Server) *Sink {
 	return s
 }
 
-// Answer has answer choose the status of each request from now on. It may block until the request is given up.
+// Answer has answer choose the status of each request from now on. It may block until the request is given up, or take
+// over the connection and return 0.
 func (s *Sink) Answer(answer func(http.ResponseWriter, Request) int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -85,7 +86,9 @@ func (s *Sink) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.accepted = append(s.accepted, request.Event)
 		s.mu.Unlock()
 	}
-	w.WriteHeader(status)
+	if status != 0 {
+		w.WriteHeader(status)
+	}
 }
 
 // Requests returns all requests so far, accepted or not.

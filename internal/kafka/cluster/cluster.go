@@ -19,7 +19,7 @@ import (
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
 	"swapd/internal/storage/groupcommit"
-	"swapd/internal/storage/seal"
+	"swapd/internal/storage/keyring"
 	"swapd/internal/storage/store"
 	"swapd/internal/worker"
 	"swapd/internal/worker/shard"
@@ -28,9 +28,9 @@ import (
 // Config describes a node's place in a cluster.
 type Config struct {
 	Name string
-	Key  seal.Key
-	// ExistingDataKey is the data key if this node has data from before the cluster, and nil otherwise.
-	ExistingDataKey *seal.Key
+	Keys *keyring.Keyring
+	// HasData says that this node has data from before the cluster.
+	HasData bool
 	// Settings must be the same on every node. With Impose this node's become the cluster's.
 	Settings map[string]string
 	Impose   bool
@@ -94,18 +94,18 @@ func Open(log *cmdlog.Log, config Config) (*Node, error) {
 	log.Replicate(n)
 
 	state, _, err := memberships.Read(n.db, onlyKey)
-	n.identity = identity{Key: config.Key.Fingerprint()}
+	n.identity = identity{Key: config.Keys.Wrappers.First().Fingerprint()}
 	switch {
 	case err != nil:
 		return nil, err
 	case state.Name == config.Name && state.Stamp.Key != n.identity.Key:
-		return nil, errOtherKey
+		return nil, ErrOtherKey
 	case state.Name == config.Name:
 		n.state, n.identity = state, state.Stamp
 		n.rejoining = true
 		return n, nil
-	case config.ExistingDataKey != nil:
-		n.identity.Lineage = config.ExistingDataKey.Derive("lineage " + config.Name).Fingerprint()
+	case config.HasData:
+		n.identity.Lineage = config.Keys.Data.First().Derive("lineage " + config.Name).Fingerprint()
 	}
 	n.state = membership{Cursor: broker.CursorAt(0)}
 	return n, nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -12,6 +13,8 @@ import (
 
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/keyring"
+	"swapd/internal/storage/seal"
 	"swapd/internal/storage/store"
 	"swapd/internal/worker"
 )
@@ -21,6 +24,8 @@ type envelope struct {
 	Origin   string           `json:"origin"`
 	Sequence uint64           `json:"sequence"`
 	Commands []cmdlog.Command `json:"commands"`
+
+	sealedWith seal.Key
 }
 
 var (
@@ -29,6 +34,8 @@ var (
 	errRecreated = errors.New("the command topic is not the one that this node was reading: " +
 		"start one node under a new --cluster name, and the others from it with --bootstrap-from")
 )
+
+var errReplacedKey = errors.New("it is sealed with a key that has been replaced")
 
 // errLeaderChanged ends following, which then starts again with the new leader.
 var errLeaderChanged = errors.New("the command topic has a new leader")
@@ -143,7 +150,7 @@ func (n *Node) applyFetch(fetcher *broker.Fetcher, fetched broker.FetchResult, s
 			envelopes = append(envelopes, e)
 		case errors.Is(err, errors.ErrUnsupported), record.Err != nil, state.Name == "" && len(envelopes) == 0:
 			stop = fatalError{err}
-		default: // A node with another key wrote it while the cluster was being founded.
+		default: // A node with another key wrote it, while the cluster was being founded or its key was being changed.
 			n.config.Log.Warn("skipped a record in the cluster's log that is not the cluster's", "offset", record.Offset, "error", err)
 		}
 	})
@@ -160,7 +167,7 @@ func (n *Node) applyFetch(fetcher *broker.Fetcher, fetched broker.FetchResult, s
 		}
 		return nil
 	})
-	if errors.Is(err, cmdlog.ErrNewer) || errors.Is(err, store.ErrDamaged) {
+	if errors.Is(err, cmdlog.ErrNewer) || errors.Is(err, store.ErrDamaged) || errors.Is(err, keyring.ErrNewKeyNeeded) {
 		err = fatalError{err}
 	}
 	return state, err
@@ -170,10 +177,14 @@ func (n *Node) decodeEnvelope(record *broker.Record) (e envelope, err error) {
 	if record.Err != nil {
 		return e, record.Err
 	}
-	payload, err := n.Unseal(record.Value)
+	payload, key, err := n.unseal(record.Value)
 	if err != nil {
 		return e, err
 	}
+	if key != n.config.Keys.Wrappers.Current() && slices.Contains(n.config.Keys.Wrappers.All(), key) {
+		return e, errReplacedKey
+	}
+	e.sealedWith = key
 	if err := json.Unmarshal(payload, &e, json.RejectUnknownMembers(true), jsontext.AllowInvalidUTF8(true)); err != nil {
 		return e, fmt.Errorf("%w: %w", errNewerRecord, err)
 	}
@@ -181,10 +192,10 @@ func (n *Node) decodeEnvelope(record *broker.Record) (e envelope, err error) {
 }
 
 // apply applies an envelope's commands, unless it has been applied before. It also skips an envelope that a later
-// one has overtaken, which happens only if its publisher gave up on it.
+// one has overtaken, which happens only if its publisher gave up on it, and one whose key has just been replaced.
 func (n *Node) apply(tx *store.Tx, e envelope) error {
 	last := origins.Count(tx, []byte(e.Origin), 0)
-	if int64(e.Sequence) <= last {
+	if int64(e.Sequence) <= last || !n.config.Keys.IsCurrent(tx, e.sealedWith) {
 		return nil
 	}
 	origins.Count(tx, []byte(e.Origin), int64(e.Sequence)-last)

@@ -56,20 +56,28 @@ func (n *Node) publish(commands []cmdlog.Command) (results []error, err error) {
 		}
 	}
 	n.sequence++
-	payload, err := json.Marshal(envelope{n.origin, n.sequence, commands}, jsontext.AllowInvalidUTF8(true))
+	payload, err := json.Marshal(envelope{Origin: n.origin, Sequence: n.sequence, Commands: commands}, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return nil, err
 	}
-	if _, err := n.produce(ctx, CommandTopic(n.config.Name), nil, n.seal(recordVersion, payload)); err != nil {
-		return nil, err
+	// An envelope that lands behind a rotation of the key is skipped, and is sent again under the new one.
+	for applied := false; !applied; {
+		key := n.config.Keys.Wrappers.Current()
+		if _, err := n.produce(ctx, CommandTopic(n.config.Name), nil, n.seal(key, recordVersion, payload)); err != nil {
+			return nil, err
+		}
+		err := n.applied.Until(ctx, func() bool {
+			n.mu.Lock()
+			defer n.mu.Unlock()
+			results = n.lastApplied.results
+			applied = n.lastApplied.sequence == n.sequence
+			return applied || key != n.config.Keys.Wrappers.Current()
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
-	err = n.applied.Until(ctx, func() bool {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		results = n.lastApplied.results
-		return n.lastApplied.sequence == n.sequence
-	})
-	return results, err
+	return results, nil
 }
 
 func (n *Node) awaitJoined(ctx context.Context) error {
@@ -103,7 +111,8 @@ func (n *Node) PublishAttaches(ctx context.Context, note, attaches []byte, exten
 	if err := n.awaitJoined(writing); err != nil {
 		return unavailable(err)
 	}
-	offset, err := n.produce(writing, topic, n.seal(version, note), n.seal(version, attaches))
+	key := n.config.Keys.Wrappers.Current()
+	offset, err := n.produce(writing, topic, n.seal(key, version, note), n.seal(key, version, attaches))
 	if err != nil {
 		return unavailable(err)
 	}

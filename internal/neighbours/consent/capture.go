@@ -51,13 +51,13 @@ type requestCommand struct {
 // newCaptureURL returns the URL of a new capture. Its ticket is sealed, since the client may not know the number.
 func (l *Ledger) newCaptureURL(line ident.Number, c capture) (string, error) {
 	c.ID, c.Asked = rand.Text(), ident.Now()
-	ticket := l.config.Key.Seal(append(line.Key(), c.ID...), nil)
+	ticket := l.config.Keys.Current().Seal(append(line.Key(), c.ID...), nil)
 	return l.config.URL + capturePath + base64.RawURLEncoding.EncodeToString(ticket), l.request(requestCommand{line, c})
 }
 
 func (l *Ledger) readTicket(ticket string) (line ident.Number, id string, ok bool) {
 	sealed, _ := base64.RawURLEncoding.DecodeString(ticket)
-	plain, err := l.config.Key.Open(sealed, nil)
+	plain, err := l.config.Keys.Current().Open(sealed, nil)
 	if err != nil {
 		return 0, "", false
 	}

@@ -1,4 +1,4 @@
-// Package consent keeps what subscribers have allowed, enforces it on tokens and subscriptions, and serves
+// Package consent keeps what subscribers have allowed, enforces it on tokens, requests and subscriptions, and serves
 // CAMARA's Consent Info API and the page on which a subscriber decides.
 package consent
 
@@ -38,6 +38,10 @@ type Record struct {
 
 func (r Record) refuses() bool { return r.Status == denied || r.Status == objected }
 
+func (r Record) grantsAt(now ident.Millis) bool {
+	return r.Status == granted && (r.Expires == 0 || r.Expires > now)
+}
+
 const (
 	// consents is keyed by number, and erasedRevocations by a keyed hash of it.
 	consents          = store.Table[lineConsents]("consents")
@@ -64,7 +68,7 @@ type Config struct {
 
 	Clients  *auth.Registry
 	Coverage camara.Coverage
-	Key      seal.Key
+	Keys     *seal.Ring
 	// Known reports whether the operator knows a line.
 	Known func(ident.Number) bool
 	// EndSubscriptions ends a client's subscriptions on a line, or with no client all that rest on the
@@ -165,6 +169,6 @@ func (l *Ledger) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 }
 
 func (l *Ledger) hashedKey(line ident.Number) []byte {
-	hash := l.config.Key.Derive("erased " + line.String())
+	hash := l.config.Keys.First().Derive("erased " + line.String())
 	return hash[:16]
 }

@@ -96,7 +96,7 @@ func (l *Ledger) subscriber(r *http.Request) ident.Number {
 // csrfToken is put in the form, which only the subscriber is shown. Without it the client's own page could post an
 // answer from the subscriber's browser, and the proxy would vouch for it.
 func (l *Ledger) csrfToken(id string) string {
-	key := l.config.Key.Derive("form " + id)
+	key := l.config.Keys.Current().Derive("form " + id)
 	return hex.EncodeToString(key[:])
 }
 

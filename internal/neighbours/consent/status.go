@@ -4,14 +4,36 @@ import (
 	"slices"
 
 	"swapd/internal/auth"
+	"swapd/internal/camara"
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
 
-// Ends returns when the consent for a three-legged grant's use of an API expires, or 0.
-func (l *Ledger) Ends(g *auth.Grant, api string) (ident.Millis, error) {
-	f, _, err := consents.Read(l.log.DB(), g.Line.Key())
-	return f.status(g.Client, g.Purpose, api, l.config.Clients.Settings(g.Client).Purposes[g.Purpose], ident.Now()).Expires, err
+// Permits returns until when a client may use an API on a line for a purpose, which may be empty: 0 is without end. If the
+// subscriber does not allow it, the error is the response.
+func (l *Ledger) Permits(client, purpose, api string, line ident.Number) (until ident.Millis, err error) {
+	switch s, err := l.read(client, purpose, api, line); {
+	case err != nil:
+		return 0, err
+	case s.Valid:
+		return s.Expires, nil
+	case s.pending():
+		return 0, camara.Denied("the purpose " + purpose + " needs the subscriber's consent, which is missing or has expired")
+	}
+	return 0, camara.Denied("the subscriber has refused consent to this client, or has objected")
+}
+
+func (l *Ledger) read(client, purpose, api string, line ident.Number) (status, error) {
+	f, _, err := consents.Read(l.log.DB(), line.Key())
+	return f.status(client, purpose, api, l.config.Clients.Settings(client).Purposes[purpose], ident.Now()), err
+}
+
+// Refuses reports whether the subscriber has refused a client, and allows it the API for no purpose at all.
+func (l *Ledger) Refuses(client, api string, line ident.Number) (bool, error) {
+	f, _, err := consents.Read(l.log.DB(), line.Key())
+	now := ident.Now()
+	allowed := slices.ContainsFunc(f.Records, func(r Record) bool { return f.record(client, r.Purpose, api).grantsAt(now) })
+	return f.anyRefusal(client).refuses() && !allowed, err
 }
 
 // Check says whether the subscriber allows a three-legged grant. If the grant is still to be issued, and so has no
@@ -58,12 +80,33 @@ type status struct {
 
 func (s status) pending() bool { return !s.Valid && s.Reason != "DENIED" && s.Reason != "OBJECTED" }
 
-func (f *lineConsents) status(client, purpose, api string, basis auth.Basis, now ident.Millis) status {
-	var r Record
+// record returns the latest decision about exactly this, if there is one.
+func (f *lineConsents) record(client, purpose, api string) (r Record) {
 	for _, candidate := range f.Records {
 		if candidate.Client == client && candidate.Purpose == purpose && (candidate.APIs == nil || candidate.APIs[0] == api) {
 			r = candidate
 		}
+	}
+	return r
+}
+
+// anyRefusal returns the latest denial or objection against a client, for any purpose and API, if there is one.
+func (f *lineConsents) anyRefusal(client string) (r Record) {
+	for _, candidate := range f.Records {
+		if candidate.Client == client && candidate.refuses() {
+			r = candidate
+		}
+	}
+	return r
+}
+
+// status decides. A client chooses which purpose it names, so a refusal binds all of its purposes and APIs, but for those
+// that the subscriber has allowed by name.
+func (f *lineConsents) status(client, purpose, api string, basis auth.Basis, now ident.Millis) status {
+	r := f.record(client, purpose, api)
+	refusal := f.anyRefusal(client)
+	if basis != auth.NeedsConsent && refusal.refuses() && !r.refuses() && !r.grantsAt(now) {
+		r = refusal
 	}
 	s := status{Purpose: purpose}
 	switch {
@@ -73,9 +116,9 @@ func (f *lineConsents) status(client, purpose, api string, basis auth.Basis, now
 		s.Reason = "OBJECTED"
 	case r.Status == denied:
 		s.Reason = "DENIED"
-	case basis != auth.NeedsConsent:
+	case basis != auth.NeedsConsent && !refusal.refuses():
 		s.Valid = true
-	case r.Status == granted && (r.Expires == 0 || r.Expires > now):
+	case r.grantsAt(now):
 		s.Valid, s.Expires = true, r.Expires
 	case r.Status == granted:
 		s.Reason, s.Expires = "EXPIRED", r.Expires

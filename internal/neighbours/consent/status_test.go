@@ -20,10 +20,10 @@ func TestATokenIsOrderedAgainstARevocationInTheSameMillisecond(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const line, purpose = ident.Number(447700900123), "dpv:Fraud"
 		log := cmdlog.New(storetest.Open(t, t.TempDir()))
-		clients, err := auth.OpenRegistry(log, seal.Random())
+		clients, err := auth.OpenRegistry(log, seal.NewRing(seal.Random()))
 		require.NoError(t, err)
 		clients.Scopes = []string{"sim-swap:check"}
-		ledger := New(log, Config{Clients: clients, EndSubscriptions: func(*store.Tx, string, ident.Number, ident.Millis) {}})
+		ledger := New(log, Config{Clients: clients, Keys: seal.NewRing(seal.Random()), EndSubscriptions: func(*store.Tx, string, ident.Number, ident.Millis) {}})
 		issuer := auth.NewIssuer(clients)
 		issuer.Consent = ledger.Check
 		gate := auth.NewGate(issuer, clients, ledger.Check, 0)

@@ -34,7 +34,7 @@ type Config struct {
 	// Parser reads the CRM's records. Its zone, or else UTC, says which day today is.
 	Parser   Parser
 	Coverage camara.Coverage
-	Key      seal.Key
+	Keys     *seal.Ring
 	// OnNetwork reports whether a line has been seen.
 	OnNetwork func(ident.Number) bool
 	// HolderLeft is called, as a part of applying a command, when a number loses its holder.
@@ -92,7 +92,7 @@ func (d *Directory) Put(all []Subscriber) error {
 		if err != nil {
 			return err
 		}
-		command.Records = append(command.Records, sealedSubscriber{s.Line, d.config.Key.Seal(plain, s.Line.Key())})
+		command.Records = append(command.Records, sealedSubscriber{s.Line, d.config.Keys.Seal(plain, s.Line.Key())})
 		size += len(plain) + 80
 		if size >= commandBytes || i == len(all)-1 {
 			if err := d.put(command); err != nil {
@@ -121,8 +121,13 @@ func (d *Directory) applyPut(tx *store.Tx, c putCommand) error {
 // Erase removes a line's subscriber, as a part of applying a command.
 func Erase(tx *store.Tx, line ident.Number, _ ident.Millis) { subscribers.Delete(tx, line.Key()) }
 
+// Reseal seals all subscribers with the current key.
+func (d *Directory) Reseal(ctx context.Context) error {
+	return subscribers.Rewrite(ctx, d.log.DB(), func(line []byte, sealed *[]byte) bool { return d.config.Keys.Reseal(sealed, line) })
+}
+
 func (d *Directory) open(line ident.Number, sealed []byte) (*Subscriber, error) {
-	plain, err := d.config.Key.Open(sealed, line.Key())
+	plain, err := d.config.Keys.Open(sealed, line.Key())
 	if err != nil {
 		return nil, err
 	}

@@ -80,7 +80,11 @@ func (s *Service) newSession(c *camara.Call, r *startRequest) (sess session, err
 	if err := r.check(c); err != nil {
 		return sess, err
 	}
-	sess = session{ID: uuid.New(), Client: c.Grant.Client, Anonymous: r.PhoneNumber == nil, Charging: s.config.Charging, Source: s.config.URL + root}
+	sess = session{ID: uuid.New(), Client: c.Grant.Client, Anonymous: r.PhoneNumber == nil, Source: s.config.URL + root}
+	if s.config.Charging != nil {
+		sess.Charging = new(*s.config.Charging)
+		s.config.Sinks.Reseal(sess.Charging) // It was sealed at start.
+	}
 	if sess.Line, err = c.SubjectOrSame(r.PhoneNumber); err != nil {
 		return sess, err
 	}
@@ -138,6 +142,9 @@ var endReasons = map[string]string{
 
 func (s *Service) sessionStatus(c *camara.Call) error {
 	sess, err := s.sessionInPath(c)
+	if err == nil {
+		_, err = c.Consent(sess.Line)
+	}
 	if err != nil {
 		return err
 	}

@@ -154,3 +154,15 @@ func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 		deleteSession(tx, &sess)
 	}
 }
+
+// Reseal seals the secrets of all webhooks with the current key.
+func (s *Service) Reseal(ctx context.Context) error {
+	sinks := s.config.Sinks
+	if err := campaigns.Rewrite(ctx, s.log.DB(), func(c *campaign) bool { return sinks.Reseal(&c.Alerts.Sink) }); err != nil {
+		return err
+	}
+	return sessions.Rewrite(ctx, s.log.DB(), func(sess *session) bool {
+		changed := sess.Charging != nil && sinks.Reseal(sess.Charging)
+		return sinks.Reseal(&sess.Webhook) || changed
+	})
+}

@@ -39,6 +39,7 @@ const (
 	PutSubscribers = Operation[[]kyc.Subscriber, None]("subscribers")
 	SetConsents    = Operation[[]consent.Record, None]("consents")
 	AddCampaign    = Operation[sponsor.Terms, None]("campaigns")
+	RotateKey      = Operation[KeyRotation, RotatedKey]("key/rotate")
 	// ConsoleLink returns the path and query of a link that signs in to the console.
 	ConsoleLink = Operation[None, string]("console-link")
 )
@@ -54,8 +55,21 @@ type ForLine struct {
 // ForClient names a client.
 type ForClient struct {
 	Name string `json:"client_id"`
-	// Webhook asks a rotation to change the webhook secret too.
-	Webhook bool `json:"webhook,omitzero"`
+	auth.Rotation
+}
+
+// KeyRotation asks for a new key.
+type KeyRotation struct {
+	// Fingerprint, if set, is that of the key which the server must have as SWAPD_NEW_KEY.
+	Fingerprint  string `json:"fingerprint,omitzero"`
+	RollWebhooks bool   `json:"rollWebhookSecrets,omitzero"`
+}
+
+// RotatedKey says where the keys are, if the server has made the new one itself.
+type RotatedKey struct {
+	KeyFile    string `json:"keyFile,omitzero"`
+	OldKeyFile string `json:"oldKeyFile,omitzero"`
+	InCluster  bool   `json:"inCluster"`
 }
 
 // DeliveryQuery chooses the deliveries to show.
@@ -110,6 +124,7 @@ func (s *Service) operations(mux *http.ServeMux) {
 	PutSubscribers.Serve(mux, func(_ context.Context, all []kyc.Subscriber) (None, error) { return None{}, s.Subscribers.Put(all) })
 	SetConsents.Serve(mux, func(_ context.Context, all []consent.Record) (None, error) { return None{}, s.Consents.Set(all) })
 	AddCampaign.Serve(mux, func(_ context.Context, t sponsor.Terms) (None, error) { return None{}, s.Sponsor.Add(t) })
+	RotateKey.Serve(mux, s.RotateKey)
 	s.clientOperations(mux)
 }
 
@@ -122,7 +137,7 @@ func (s *Service) clientOperations(mux *http.ServeMux) {
 		return s.Clients.Update(c)
 	})
 	RotateClient.Serve(mux, func(_ context.Context, c ForClient) (auth.Credentials, error) {
-		return s.Clients.Rotate(c.Name, c.Webhook)
+		return s.Clients.Rotate(c.Name, c.Rotation)
 	})
 	RemoveClient.Serve(mux, func(_ context.Context, c ForClient) (None, error) { return None{}, s.Clients.Remove(c.Name) })
 	ListClients.Serve(mux, func(ctx context.Context, _ None) ([]auth.Settings, error) {
@@ -131,7 +146,7 @@ func (s *Service) clientOperations(mux *http.ServeMux) {
 	})
 	MintToken.Serve(mux, func(ctx context.Context, r TokenRequest) (string, error) {
 		if s.Issuer == nil {
-			return "", fmt.Errorf("%w: with --issuer, tokens come from the operator's own server", errRequest)
+			return "", fmt.Errorf("%w: with --issuer, tokens come from the operator's own server", ErrRequest)
 		}
 		s.sync(ctx)
 		return s.Issuer.Mint(r.Client, r.Scope, r.Line, time.Duration(r.Millis)*time.Millisecond)

@@ -33,15 +33,17 @@ const (
 )
 
 var (
-	errRequest  = errors.New("invalid request")
-	errNoNumber = fmt.Errorf("%w: phoneNumber is required", errRequest)
+	// ErrRequest is wrapped by the errors of a request that cannot be carried out as it stands.
+	ErrRequest  = errors.New("invalid request")
+	errNoNumber = fmt.Errorf("%w: phoneNumber is required", ErrRequest)
 )
 
 // Access says who may use the admin API.
 type Access struct {
 	Token string
-	// PeerToken, if set, may fetch a backup and nothing else. A cluster's nodes derive it from their key.
-	PeerToken string
+	// PeerToken, if set, returns the token that may fetch a backup and nothing else. A cluster's nodes derive it from their
+	// current key.
+	PeerToken func() string
 }
 
 // Handler returns the admin API and pprof, behind the token. more may add operations.
@@ -58,10 +60,12 @@ func (s *Service) Handler(access Access, more func(*http.ServeMux)) http.Handler
 		httpjson.Write(w, http.StatusNotFound, camara.NotFound("there is no such operation; each takes POST"))
 	})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !hasBearerToken(r, access.Token) && (r.URL.Path != backupPath || !hasBearerToken(r, access.PeerToken)) {
+		isPeer := r.URL.Path == backupPath && access.PeerToken != nil && hasBearerToken(r, access.PeerToken())
+		if !hasBearerToken(r, access.Token) && !isPeer {
 			httpjson.Write(w, http.StatusUnauthorized, camara.Fail(http.StatusUnauthorized, "UNAUTHENTICATED", "the admin token is missing or wrong"))
 			return
 		}
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // A backup or a rotation takes as long as the file is large.
 		r.Body = http.MaxBytesReader(w, r.Body, maxRequest)
 		mux.ServeHTTP(w, r)
 	})
@@ -82,7 +86,7 @@ func (o Operation[Request, Response]) Serve(mux *http.ServeMux, handle func(cont
 			err = json.Unmarshal(body, &request, json.RejectUnknownMembers(true))
 		}
 		if err != nil {
-			fail(w, fmt.Errorf("%w: %w", errRequest, err))
+			fail(w, fmt.Errorf("%w: %w", ErrRequest, err))
 			return
 		}
 		if response, err := handle(r.Context(), request); err != nil {
@@ -98,16 +102,15 @@ func (s *Service) putAttaches(w http.ResponseWriter, r *http.Request) {
 	packed, readErr := io.ReadAll(r.Body)
 	attaches, err := ident.Unpack(nil, packed)
 	if err = errors.Join(readErr, err); err != nil {
-		fail(w, fmt.Errorf("%w: %w", errRequest, err))
+		fail(w, fmt.Errorf("%w: %w", ErrRequest, err))
 	} else if !s.JoinsBySIM && slices.ContainsFunc(attaches, func(a ident.Attach) bool { return a.Number == 0 }) {
-		fail(w, fmt.Errorf("%w: records without a number need a server that runs with --imsi-prefix", errRequest))
+		fail(w, fmt.Errorf("%w: records without a number need a server that runs with --imsi-prefix", ErrRequest))
 	} else if err := s.Intake.Load(r.Context(), attaches); err != nil {
 		fail(w, err)
 	}
 }
 
 func (s *Service) backup(w http.ResponseWriter, _ *http.Request) {
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Time{})
 	w.Header().Set("Content-Type", "application/octet-stream")
 	// Once the copy has begun the status is sent, and it is the missing checksum that tells the client.
 	if err := s.Log.DB().Backup(w); err != nil {
@@ -121,7 +124,7 @@ func fail(w http.ResponseWriter, err error) {
 	}
 	e := camara.Fail(http.StatusInternalServerError, "INTERNAL", err.Error())
 	switch {
-	case is(errRequest, auth.ErrSettings, consent.ErrRecord, kyc.ErrRecord, sponsor.ErrTerms):
+	case is(ErrRequest, auth.ErrSettings, consent.ErrRecord, kyc.ErrRecord, sponsor.ErrTerms):
 		e = camara.Invalid(err.Error())
 	case is(cmdlog.ErrUnavailable, store.ErrUnwritable):
 		e = camara.Unavailable(err.Error())

@@ -37,6 +37,8 @@ type Service struct {
 	Subscribers *kyc.Directory
 	Consents    *consent.Ledger
 	Sponsor     *sponsor.Service
+
+	RotateKey func(context.Context, KeyRotation) (RotatedKey, error)
 }
 
 // sync brings in what other nodes have written. An operator must be able to look while Kafka is away,

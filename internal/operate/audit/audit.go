@@ -50,7 +50,7 @@ type Entry struct {
 // Log is an audit log. With no path it records nothing, and still hashes.
 type Log struct {
 	path string
-	key  seal.Key
+	keys *seal.Ring
 	wake worker.Signal
 
 	mu         sync.Mutex
@@ -60,8 +60,8 @@ type Log struct {
 }
 
 // Open checks that the file can be written.
-func Open(path string, key seal.Key) (*Log, error) {
-	l := &Log{path: path, key: key.Derive("audit"), wake: worker.NewSignal()}
+func Open(path string, keys *seal.Ring) (*Log, error) {
+	l := &Log{path: path, keys: keys.Derive("audit"), wake: worker.NewSignal()}
 	if path == "" {
 		return l, nil
 	}
@@ -72,9 +72,20 @@ func Open(path string, key seal.Key) (*Log, error) {
 }
 
 // Hash returns what stands for a number in the file.
-func (l *Log) Hash(number ident.Number) string {
-	hash := l.key.Derive(number.String())
-	return hex.EncodeToString(hash[:16])
+func (l *Log) Hash(number ident.Number) string { return hash(l.keys.Current(), number) }
+
+// EarlierHashes returns what stood for a number before each rotation of the key, oldest first.
+func (l *Log) EarlierHashes(number ident.Number) (hashes []string) {
+	keys := l.keys.All()
+	for _, key := range keys[:len(keys)-1] {
+		hashes = append(hashes, hash(key, number))
+	}
+	return hashes
+}
+
+func hash(key seal.Key, number ident.Number) string {
+	sum := key.Derive(number.String())
+	return hex.EncodeToString(sum[:16])
 }
 
 // Dropped counts the entries that were lost since Open.

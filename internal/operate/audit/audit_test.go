@@ -15,7 +15,7 @@ import (
 func TestWhatCannotBeWrittenWaitsAndWhatCannotWaitIsCounted(t *testing.T) {
 	dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
 	path := filepath.Join(dir, "audit.jsonl")
-	l, err := Open(path, seal.Key{})
+	l, err := Open(path, seal.NewRing(seal.Key{}))
 	require.NoError(t, err)
 	require.NoError(t, os.RemoveAll(dir))
 	l.Record(Entry{Operation: "first"})

@@ -17,12 +17,13 @@ type Line struct {
 	Number             ident.Number `json:"phoneNumber"`
 	LatestDeviceChange ident.Millis `json:"latestDeviceChange,omitzero"`
 	LatestSIMChange    ident.Millis `json:"latestSimChange,omitzero"`
-	// AuditHash stands for the number in the audit log.
-	AuditHash     string             `json:"auditHash"`
-	HasSubscriber bool               `json:"hasSubscriber"`
-	History       []Step             `json:"history"`
-	Doubts        []Doubt            `json:"doubts"`
-	Subscriptions []LineSubscription `json:"subscriptions"`
+	// AuditHash stands for the number in the audit log, and EarlierAuditHashes did before each rotation of the key.
+	AuditHash          string             `json:"auditHash"`
+	EarlierAuditHashes []string           `json:"earlierAuditHashes,omitzero"`
+	HasSubscriber      bool               `json:"hasSubscriber"`
+	History            []Step             `json:"history"`
+	Doubts             []Doubt            `json:"doubts"`
+	Subscriptions      []LineSubscription `json:"subscriptions"`
 }
 
 // Step is a sighting, and why it was or was not a swap.
@@ -78,6 +79,7 @@ func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error
 		LatestDeviceChange: r.latestSwap(number, detector.Device),
 		LatestSIMChange:    r.latestSwap(number, detector.SIM),
 		AuditHash:          r.Audit.Hash(number),
+		EarlierAuditHashes: r.Audit.EarlierHashes(number),
 		HasSubscriber:      r.HasSubscriber(number),
 	}
 	steps, historyErr := r.Lines.History(number)

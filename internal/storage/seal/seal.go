@@ -17,6 +17,12 @@ var ErrWrongKey = errors.New("sealed with another key")
 // Key is a secret key.
 type Key [sha256.Size]byte
 
+// Random returns a new key.
+func Random() (k Key) {
+	_, _ = rand.Read(k[:])
+	return k
+}
+
 // FromSecret makes a key of an operator's secret, which must be too long to guess.
 func FromSecret(secret string) Key { return Key{}.Derive("swapd secret: " + secret) }
 
