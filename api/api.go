@@ -39,10 +39,14 @@ type Config struct {
 	Intake        *ingest.Intake
 	Subscriptions *subscriptions.Service
 	Sinks         *delivery.Sinks
-	Clients       *auth.Registry
-	Gate          *auth.Gate
+	// Outbox may be nil, which leaves out endpoints, watchlists and the event log.
+	Outbox  *delivery.Outbox
+	Clients *auth.Registry
+	Gate    *auth.Gate
 	// Permits says whether a subscriber allows a request. If it is nil, only three-legged tokens are held to consent.
 	Permits camara.Permits
+	// Refuses, if set, reports whether a subscriber has refused a client an API for every purpose.
+	Refuses func(client, api string, line ident.Number) (bool, error)
 	// ConsentEnds returns when the consent behind a three-legged grant expires for an API, or 0. It is used if Permits is nil.
 	ConsentEnds func(g *auth.Grant, api string) (ident.Millis, error)
 	// Issuer is nil when tokens come from the operator's own server.
@@ -86,10 +90,10 @@ func New(config Config) *Server {
 }
 
 func (s *Server) routes() []camara.Route {
-	routes := slices.Concat(s.swapRoutes(), s.subscriptionRoutes(), []camara.Route{
+	routes := slices.Concat(s.swapRoutes(), s.subscriptionRoutes(), s.webhookRoutes(), s.watchlistRoutes(), []camara.Route{
 		{Method: http.MethodPost, Path: "/ingest/v1/attaches", Scope: "attach:write", Handle: s.ingest},
 		{Method: http.MethodPost, Path: "/ingest/v1/sims", Scope: "sim:write", Handle: s.ingestSIMs},
-		{Method: http.MethodGet, Path: "/webhooks/v1/secret", Scope: camara.AnyToken, Handle: s.webhookSecret},
+		{Method: http.MethodPost, Path: batchCheckPath, Scope: camara.AnyToken, Handle: s.checkBatch},
 		{Method: http.MethodGet, Path: "/healthz", Scope: camara.Public, Handle: healthy},
 		{Method: http.MethodGet, Path: "/readyz", Scope: camara.Public, Handle: s.ready},
 		{Method: http.MethodGet, Path: "/openapi.yaml", Scope: camara.Public, Handle: s.document},
@@ -129,20 +133,4 @@ func (s *Server) ready(c *camara.Call) error {
 		return errStale
 	}
 	return healthy(c)
-}
-
-// eventScopes are those with which a client can have something sent to it.
-var eventScopes = []string{subscriptions.CreateScope(detector.Device), subscriptions.CreateScope(detector.SIM), "sponsored-data:manage"}
-
-func (s *Server) webhookSecret(c *camara.Call) error {
-	if err := c.TwoLegged(); err != nil {
-		return err
-	}
-	if !slices.ContainsFunc(eventScopes, c.Grant.Allows) {
-		return camara.Denied("the access token needs a scope that asks for events: sim-swap-subscriptions, device-swap-subscriptions or sponsored-data:manage")
-	}
-	c.Response().Header().Set("Cache-Control", "no-store")
-	return camara.Respond(c, http.StatusOK, struct {
-		Secret string `json:"webhook_secret"`
-	}{s.config.Clients.WebhookSecret(c.Grant.Client)})
 }

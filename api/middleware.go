@@ -11,6 +11,7 @@ import (
 
 	"swapd/internal/auth"
 	"swapd/internal/camara"
+	"swapd/internal/ident"
 	"swapd/internal/operate/audit"
 )
 
@@ -45,18 +46,22 @@ func (s *Server) serve(route camara.Route, a alias) echo.HandlerFunc {
 		}
 		s.config.Observe(route.Path, c.Response().Status, time.Since(start))
 		if route.Scope != camara.Public || call.Line != 0 {
-			entry := audit.Entry{Operation: operation, Line: call.Line, Status: c.Response().Status, Outcome: call.Outcome}
-			if values := c.Request().Header[correlatorHeader]; values != nil {
-				entry.Correlator = values[0]
-			}
-			if call.Grant != nil {
-				entry.Client = call.Grant.Client
-				entry.Purpose = call.Grant.Purpose
-			}
-			s.config.Audit.Record(entry)
+			s.config.Audit.Record(auditEntry(call, operation, call.Line, c.Response().Status, call.Outcome))
 		}
 		return nil
 	}
+}
+
+func auditEntry(c *camara.Call, operation string, line ident.Number, status int, outcome string) audit.Entry {
+	entry := audit.Entry{Operation: operation, Line: line, Status: status, Outcome: outcome}
+	if values := c.Request().Header[correlatorHeader]; values != nil {
+		entry.Correlator = values[0]
+	}
+	if c.Grant != nil {
+		entry.Client = c.Grant.Client
+		entry.Purpose = c.Grant.Purpose
+	}
+	return entry
 }
 
 func (s *Server) handle(route *camara.Route, call *camara.Call) (err error) {
@@ -95,7 +100,7 @@ func (s *Server) authorize(route *camara.Route, call *camara.Call) error {
 		}
 	}
 	if route.Scope != camara.AnyToken && !grant.Allows(route.Scope) {
-		return camara.Denied("the access token lacks the scope " + route.Scope)
+		return camara.Denied(grant.Require(route.Scope).Error())
 	}
 	if !acceptsJSON(header.Get("Accept")) {
 		return camara.Fail(http.StatusNotAcceptable, "NOT_ACCEPTABLE", "responses are application/json, which the Accept header rules out")

@@ -215,6 +215,240 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/WebhookSecret"}}}
         "4XX": {$ref: "#/components/responses/Error"}
         default: {$ref: "#/components/responses/Error"}
+  /webhooks/v1/endpoints:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    post:
+      tags: [Endpoints]
+      operationId: createEndpoint
+      summary: Register a sink and its credential
+      description: "An extension. A two-legged token with a scope that creates subscriptions."
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/EndpointRequest"}}}}
+      responses:
+        "201":
+          description: It is in use.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      tags: [Endpoints]
+      operationId: listEndpoints
+      summary: List the client's endpoints
+      description: "An extension. A two-legged token with a scope that reads or creates subscriptions."
+      responses:
+        "200":
+          description: The list.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoints"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /webhooks/v1/endpoints/{id}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    get:
+      tags: [Endpoints]
+      operationId: getEndpoint
+      summary: Read an endpoint and its health
+      description: "An extension. A two-legged token with a scope that reads or creates subscriptions."
+      parameters:
+        - {$ref: "#/components/parameters/endpointId"}
+      responses:
+        "200":
+          description: The endpoint.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      tags: [Endpoints]
+      operationId: changeEndpoint
+      summary: Change an endpoint's URL or credential
+      description: "An extension. A two-legged token with a scope that creates subscriptions."
+      parameters:
+        - {$ref: "#/components/parameters/endpointId"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/EndpointRequest"}}}}
+      responses:
+        "200":
+          description: Waiting events use it at once.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Endpoint"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [Endpoints]
+      operationId: deleteEndpoint
+      summary: Drop an endpoint and its credential
+      description: "An extension. A two-legged token with a scope that creates subscriptions."
+      parameters:
+        - {$ref: "#/components/parameters/endpointId"}
+      responses:
+        "204":
+          description: Done.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /webhooks/v1/endpoints/{id}/test:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    post:
+      tags: [Endpoints]
+      operationId: testEndpoint
+      summary: Send a signed test event
+      description: "An extension. A two-legged token with a scope that creates subscriptions."
+      parameters:
+        - {$ref: "#/components/parameters/endpointId"}
+      responses:
+        "200":
+          description: What happened.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/TestResult"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /webhooks/v1/events:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    get:
+      tags: [Event log]
+      operationId: listEvents
+      summary: Read the client's events, oldest first
+      description: "An extension. A two-legged token with a scope that reads or creates subscriptions. 410 says that events after the cursor have passed the retention."
+      parameters:
+        - {$ref: "#/components/parameters/after"}
+        - {$ref: "#/components/parameters/eventLimit"}
+        - {$ref: "#/components/parameters/status"}
+        - {$ref: "#/components/parameters/since"}
+        - {$ref: "#/components/parameters/until"}
+        - {$ref: "#/components/parameters/phoneNumberFilter"}
+      responses:
+        "200":
+          description: A page.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/EventPage"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /webhooks/v1/events/replay:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    post:
+      tags: [Event log]
+      operationId: replayEvents
+      summary: Send dead or delivered events again
+      description: "An extension. A two-legged token with a scope that creates subscriptions."
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ReplayRequest"}}}}
+      responses:
+        "200":
+          description: They are queued.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Replayed"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /watchlists/v1:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    get:
+      tags: [Watchlists]
+      operationId: listWatchlists
+      summary: List the client's watchlists
+      description: "An extension. A two-legged token with a scope that reads or creates subscriptions."
+      responses:
+        "200":
+          description: The list.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Watchlists"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /watchlists/v1/{name}:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    put:
+      tags: [Watchlists]
+      operationId: putWatchlist
+      summary: Make a watchlist, or change its sink and kinds
+      description: "An extension. A two-legged token with the scope that creates subscriptions, for each of the list's kinds."
+      parameters:
+        - {$ref: "#/components/parameters/watchlistName"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/WatchlistRequest"}}}}
+      responses:
+        "200":
+          description: It is changed.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Watchlist"}}}
+        "201":
+          description: It is new.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Watchlist"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      tags: [Watchlists]
+      operationId: getWatchlist
+      summary: Read a watchlist
+      description: "An extension. A two-legged token with the scope that reads or creates subscriptions, for each of the list's kinds."
+      parameters:
+        - {$ref: "#/components/parameters/watchlistName"}
+      responses:
+        "200":
+          description: The watchlist.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Watchlist"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      tags: [Watchlists]
+      operationId: deleteWatchlist
+      summary: Delete a watchlist
+      description: "An extension. A two-legged token with the scope that deletes subscriptions, for each of the list's kinds."
+      parameters:
+        - {$ref: "#/components/parameters/watchlistName"}
+      responses:
+        "204":
+          description: The events that were due are queued.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /watchlists/v1/{name}/numbers:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    post:
+      tags: [Watchlists]
+      operationId: changeNumbers
+      summary: Add and remove up to 100,000 numbers
+      description: "An extension. A two-legged token with the scope that creates subscriptions, for each of the list's kinds."
+      parameters:
+        - {$ref: "#/components/parameters/watchlistName"}
+        - {$ref: "#/components/parameters/action"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NumbersRequest"}}, text/csv: {schema: {type: string}}}}
+      responses:
+        "200":
+          description: A bad number is listed and costs no other.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/NumbersChanged"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      tags: [Watchlists]
+      operationId: listNumbers
+      summary: List a watchlist's numbers, in order
+      description: "An extension. A two-legged token with the scope that reads or creates subscriptions, for each of the list's kinds."
+      parameters:
+        - {$ref: "#/components/parameters/watchlistName"}
+        - {$ref: "#/components/parameters/after"}
+        - {$ref: "#/components/parameters/numberLimit"}
+      responses:
+        "200":
+          description: A page.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/NumberPage"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
+  /swaps/v1/check:
+    parameters: [{$ref: "#/components/parameters/x-correlator"}]
+    post:
+      tags: [Swaps]
+      operationId: checkMany
+      summary: Have these lines changed SIM or phone lately?
+      description: "An extension. A two-legged token with `sim-swap:check`, `device-swap:check` or both. Each number counts as a request."
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/BatchRequest"}}}}
+      responses:
+        "200":
+          description: An answer or a refusal for each number and kind.
+          headers: {x-correlator: {$ref: "#/components/headers/x-correlator"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/BatchResponse"}}}
+        "4XX": {$ref: "#/components/responses/Error"}
+        default: {$ref: "#/components/responses/Error"}
   /kyc-match/v0.4/match:
     parameters: [{$ref: "#/components/parameters/x-correlator"}]
     post:
@@ -653,6 +887,15 @@ components:
       in: query
       description: The server's own format if absent.
       schema: {type: string, pattern: '^(attach|radius|amf|udm)(\+tbcd(-(msisdn|imei|imsi))?)*$'}
+    endpointId: {name: id, in: path, required: true, schema: {type: string, format: uuid}}
+    watchlistName: {name: name, in: path, required: true, schema: {type: string, pattern: '^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$'}}
+    action: {name: action, in: query, description: What to do with the numbers of a CSV file., schema: {type: string, enum: [add, remove]}}
+    after: {name: after, in: query, description: The next of the previous response., schema: {type: string}}
+    eventLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+    numberLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 100000, default: 1000}}
+    status: {name: status, in: query, schema: {$ref: "#/components/schemas/EventStatus"}}
+    since: {name: since, in: query, description: Of the time of queueing., schema: {$ref: "#/components/schemas/Time"}}
+    until: {name: until, in: query, description: Of the time of queueing., schema: {$ref: "#/components/schemas/Time"}}
     ticket: {name: ticket, in: path, required: true, schema: {type: string, pattern: '^[\w-]+$'}}
     state: {name: state, in: query, description: Handed back to the callback unchanged., schema: {type: string}}
     sponsorId: {name: sponsorId, in: path, required: true, schema: {$ref: "#/components/schemas/SponsorId"}}
@@ -748,6 +991,7 @@ components:
             subscriptionDetail: {$ref: "#/components/schemas/DateRequest"}
             subscriptionExpireTime: {$ref: "#/components/schemas/Time"}
             subscriptionMaxEvents: {type: integer, minimum: 1}
+            initialEvent: {type: boolean, description: "It is answered with false: only a swap is an event."}
     SubscriptionRequest:
       allOf:
         - {$ref: "#/components/schemas/SubscriptionTerms"}
@@ -793,10 +1037,173 @@ components:
           required: [subscriptionId]
           properties:
             subscriptionId: {type: string}
+            watchlist: {type: string, description: "The name of the watchlist, if it is from one."}
             phoneNumber: {$ref: "#/components/schemas/PhoneNumber"}
             terminationReason:
               type: string
               enum: [MAX_EVENTS_REACHED, SUBSCRIPTION_EXPIRED, ACCESS_TOKEN_EXPIRED, SUBSCRIPTION_DELETED, NETWORK_TERMINATED]
+
+    EndpointRequest:
+      type: object
+      description: A new endpoint needs url. A change keeps what is left out, but needs auth if the host changes.
+      additionalProperties: false
+      properties:
+        url: {type: string, maxLength: 2048, example: "http://127.0.0.1:9/events"}
+        auth:
+          type: object
+          required: [type]
+          additionalProperties: false
+          properties:
+            type: {$ref: "#/components/schemas/AuthType"}
+            token: {type: string, description: For bearer.}
+            username: {type: string, description: For basic.}
+            password: {type: string, description: For basic.}
+            name: {type: string, description: For header.}
+            value: {type: string, description: For header.}
+            tokenUrl: {type: string, description: For oauth2. It follows the rules for a sink.}
+            clientId: {type: string, description: For oauth2.}
+            clientSecret: {type: string, description: For oauth2.}
+            scope: {type: string, description: "For oauth2, and optional."}
+            private_key_jwt:
+              description: In place of clientSecret. True has swapd make a key; a string is a private key in PEM.
+              oneOf: [{type: boolean}, {type: string}]
+            keyId: {type: string, description: "The kid of that key, by default its thumbprint."}
+    AuthType: {type: string, enum: [none, bearer, basic, header, oauth2]}
+    Attempt:
+      type: object
+      properties: {at: {$ref: "#/components/schemas/Time"}, status: {type: integer}, error: {type: string}}
+    Endpoint:
+      type: object
+      required: [id, url, auth, createdAt, updatedAt, health]
+      properties:
+        id: {type: string, format: uuid}
+        url: {type: string}
+        auth:
+          type: object
+          description: The credential without its secrets. jwks verifies swapd's assertions.
+          properties: {type: {$ref: "#/components/schemas/AuthType"}, jwks: {type: object}}
+        createdAt: {$ref: "#/components/schemas/Time"}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        health:
+          type: object
+          required: [backlog]
+          properties:
+            backlog: {type: integer}
+            lastSuccess: {$ref: "#/components/schemas/Time"}
+            lastError: {$ref: "#/components/schemas/Attempt"}
+            heldUntil: {$ref: "#/components/schemas/Time"}
+    Endpoints: {type: array, items: {$ref: "#/components/schemas/Endpoint"}}
+    TestResult:
+      allOf:
+        - {$ref: "#/components/schemas/Attempt"}
+        - type: object
+          required: [eventId, delivered, durationMillis]
+          properties: {eventId: {type: string}, delivered: {type: boolean}, durationMillis: {type: integer}}
+    EventStatus: {type: string, enum: [pending, delivered, dead, logged]}
+    EventPage:
+      type: object
+      required: [events, next]
+      properties:
+        next: {type: string, description: "The cursor to go on from, also when there are no events."}
+        events:
+          type: array
+          items:
+            type: object
+            required: [event, status, attempts, queuedAt]
+            properties:
+              event: {$ref: "#/components/schemas/Event"}
+              status: {$ref: "#/components/schemas/EventStatus"}
+              attempts: {type: integer}
+              queuedAt: {$ref: "#/components/schemas/Time"}
+              lastAttempt: {$ref: "#/components/schemas/Attempt"}
+    ReplayRequest:
+      type: object
+      minProperties: 1
+      additionalProperties: false
+      properties:
+        ids: {type: array, minItems: 1, maxItems: 1000, items: {type: string}}
+        status: {type: string, enum: [delivered, dead]}
+        since: {$ref: "#/components/schemas/Time"}
+        until: {$ref: "#/components/schemas/Time"}
+        phoneNumber: {$ref: "#/components/schemas/PhoneNumber"}
+        all: {type: boolean}
+    Replayed:
+      type: object
+      required: [replayed]
+      properties: {replayed: {type: integer}, more: {type: boolean, description: "It stopped at 100,000."}}
+    WatchlistRequest:
+      type: object
+      required: [sink, kinds]
+      additionalProperties: false
+      properties:
+        sink: {type: string, example: none, description: "A URL, an endpoint's id, or none for the event log alone."}
+        kinds: {$ref: "#/components/schemas/Kinds"}
+    Kinds: {type: array, minItems: 1, items: {type: string, enum: [sim, device]}}
+    Watchlist:
+      type: object
+      required: [name, id, sink, kinds, count, createdAt]
+      properties:
+        name: {type: string}
+        id: {type: string, format: uuid, description: The subscriptionId in its events.}
+        sink: {type: string}
+        kinds: {$ref: "#/components/schemas/Kinds"}
+        count: {type: integer}
+        createdAt: {$ref: "#/components/schemas/Time"}
+    Watchlists: {type: array, items: {$ref: "#/components/schemas/Watchlist"}}
+    PhoneNumbers: {type: array, description: Each that is not a phone number is refused by itself., items: {example: "+447700900123"}}
+    NumbersRequest:
+      type: object
+      minProperties: 1
+      additionalProperties: false
+      properties: {add: {$ref: "#/components/schemas/PhoneNumbers"}, remove: {$ref: "#/components/schemas/PhoneNumbers"}}
+    NumbersChanged:
+      type: object
+      required: [added, removed, count, rejected]
+      properties:
+        added: {type: integer}
+        removed: {type: integer}
+        count: {type: integer}
+        rejected:
+          type: array
+          items:
+            type: object
+            required: [phoneNumber, code, reason]
+            properties:
+              phoneNumber: {type: string}
+              index: {type: integer, description: "Its place in add or remove, from 0."}
+              line: {type: integer, description: "Its line in a CSV file, from 1."}
+              code: {type: string}
+              reason: {type: string}
+    NumberPage:
+      type: object
+      required: [numbers]
+      properties:
+        numbers: {type: array, items: {$ref: "#/components/schemas/PhoneNumber"}}
+        next: {type: string, description: Absent on the last page.}
+    BatchRequest:
+      type: object
+      required: [phoneNumbers]
+      additionalProperties: false
+      properties:
+        phoneNumbers: {allOf: [{$ref: "#/components/schemas/PhoneNumbers"}, {minItems: 1, maxItems: 1000}]}
+        maxAge: {$ref: "#/components/schemas/MaxAge"}
+    BatchAnswer:
+      type: object
+      description: One or the other.
+      properties: {swapped: {type: boolean}, error: {$ref: "#/components/schemas/Error"}}
+    BatchResponse:
+      type: object
+      required: [results]
+      properties:
+        results:
+          type: array
+          items:
+            type: object
+            required: [phoneNumber, sim, device]
+            properties:
+              phoneNumber: {type: string}
+              sim: {$ref: "#/components/schemas/BatchAnswer"}
+              device: {$ref: "#/components/schemas/BatchAnswer"}
 
     Person:
       type: object

@@ -2,14 +2,14 @@ package api
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"maps"
 	"net/http"
 	"slices"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"swapd/delivery"
-	"swapd/internal/auth"
 	"swapd/internal/camara"
 	"swapd/internal/ident"
 	"swapd/subscriptions"
@@ -30,8 +30,9 @@ type subscriptionRequest struct {
 		Detail *struct {
 			PhoneNumber *string `json:"phoneNumber"`
 		} `json:"subscriptionDetail"`
-		ExpireTime *camara.Time    `json:"subscriptionExpireTime"`
-		MaxEvents  *camara.Integer `json:"subscriptionMaxEvents"`
+		ExpireTime   *camara.Time    `json:"subscriptionExpireTime"`
+		MaxEvents    *camara.Integer `json:"subscriptionMaxEvents"`
+		InitialEvent jsontext.Value  `json:"initialEvent"`
 	} `json:"config"`
 }
 
@@ -102,26 +103,16 @@ func (a subscriptionAPI) create(c *camara.Call) error {
 	case err != nil:
 		return err
 	}
-	if err := a.stillAllowed(c, subscriptions.CreateScope(a.kind), sub.Line); err != nil {
+	_, refusal := c.Consent(sub.Line)
+	if err := cmp.Or(a.stillValid(c, subscriptions.CreateScope(a.kind)), refusal); err != nil {
 		return cmp.Or(a.Subscriptions.Delete(sub), err)
 	}
 	c.Response().Header().Set("Location", a.URL+c.Request().URL.Path+"/"+sub.ID.String())
-	return camara.Respond(c, http.StatusCreated, toResponse(c, &sub))
-}
-
-// stillAllowed checks a request again once it has taken effect. A removal, revocation, withdrawal or refusal while it was
-// under way would have missed what it made.
-func (a subscriptionAPI) stillAllowed(c *camara.Call, scope string, line ident.Number) error {
-	token, _ := cutBearer(c.Request().Header.Get("Authorization"))
-	grant, err := a.Gate.Verify(context.WithoutCancel(c.Request().Context()), token)
-	switch {
-	case errors.Is(err, auth.ErrToken):
-		return err
-	case err == nil && !grant.Allows(scope):
-		return camara.Denied("the access token lacks the scope " + scope)
+	response := a.toResponse(c, &sub)
+	if request.Config.InitialEvent != nil {
+		response.Config.InitialEvent = new(false) // A swap is an event and not a state, so there is none to begin with.
 	}
-	_, err = c.Consent(line)
-	return err
+	return camara.Respond(c, http.StatusCreated, response)
 }
 
 func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms subscriptions.Terms, err error) {
@@ -158,7 +149,7 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 		headers["Authorization"] = "Bearer " + credential.Token
 		terms.TokenExpires = credential.Expires.Millis
 	}
-	if terms.Sink, err = a.Sinks.New(c.Request().Context(), *r.Sink, headers); errors.Is(err, delivery.ErrSink) {
+	if terms.Sink, err = a.newSink(c, *r.Sink, headers); errors.Is(err, delivery.ErrSink) {
 		err = badRequest("INVALID_SINK", err.Error())
 	}
 	return terms, err
@@ -169,4 +160,11 @@ func (a subscriptionAPI) consentEnds(c *camara.Call, line ident.Number) (ident.M
 		return a.ConsentEnds(c.Grant, c.API)
 	}
 	return c.Consent(line)
+}
+
+func (a subscriptionAPI) newSink(c *camara.Call, url string, headers map[string]string) (delivery.Sink, error) {
+	if a.Outbox == nil {
+		return a.Sinks.New(c.Request().Context(), url, headers)
+	}
+	return a.Outbox.NewSink(c.Request().Context(), c.Grant.Client, url, headers)
 }

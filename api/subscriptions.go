@@ -3,8 +3,6 @@ package api
 import (
 	"errors"
 	"net/http"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -39,9 +37,9 @@ func (s *Server) subscriptionRoutes() (routes []camara.Route) {
 		one := a.root + "/subscriptions/:subscriptionId"
 		routes = append(routes,
 			camara.Route{Method: http.MethodPost, Path: all, Scope: subscriptions.CreateScope(a.kind), Handle: a.create},
-			camara.Route{Method: http.MethodGet, Path: all, Scope: name + ":read", Handle: a.list},
-			camara.Route{Method: http.MethodGet, Path: one, Scope: name + ":read", Handle: a.get},
-			camara.Route{Method: http.MethodDelete, Path: one, Scope: name + ":delete", Handle: a.delete},
+			camara.Route{Method: http.MethodGet, Path: all, Scope: readScope(a.kind), Handle: a.list},
+			camara.Route{Method: http.MethodGet, Path: one, Scope: readScope(a.kind), Handle: a.get},
+			camara.Route{Method: http.MethodDelete, Path: one, Scope: deleteScope(a.kind), Handle: a.delete},
 		)
 	}
 	return routes
@@ -57,18 +55,22 @@ type subscription struct {
 		Detail struct {
 			PhoneNumber ident.Number `json:"phoneNumber,omitzero"`
 		} `json:"subscriptionDetail"`
-		ExpireTime ident.Millis `json:"subscriptionExpireTime,omitzero"`
-		MaxEvents  int64        `json:"subscriptionMaxEvents,omitzero"`
+		ExpireTime   ident.Millis `json:"subscriptionExpireTime,omitzero"`
+		MaxEvents    int64        `json:"subscriptionMaxEvents,omitzero"`
+		InitialEvent *bool        `json:"initialEvent,omitzero"`
 	} `json:"config"`
 	StartsAt  ident.Millis `json:"startsAt"`
 	ExpiresAt ident.Millis `json:"expiresAt,omitzero"`
 	Status    string       `json:"status"`
 }
 
-func toResponse(c *camara.Call, sub *subscriptions.Subscription) subscription {
+func (a subscriptionAPI) toResponse(c *camara.Call, sub *subscriptions.Subscription) subscription {
 	out := subscription{
 		ID: sub.ID, Protocol: "HTTP", Sink: sub.Sink.URL, Types: [1]string{subscriptions.SwappedType(sub.Kind)},
-		StartsAt: sub.Started, ExpiresAt: sub.Expires, Status: "EXPIRED",
+		StartsAt: sub.Started, ExpiresAt: sub.Ends(), Status: "EXPIRED",
+	}
+	if a.Outbox != nil {
+		out.Sink = a.Outbox.Current(sub.Client, sub.Sink).URL
 	}
 	out.Config.ExpireTime = sub.Expires
 	out.Config.MaxEvents = sub.MaxEvents
@@ -99,7 +101,7 @@ func (a subscriptionAPI) get(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	return camara.Respond(c, http.StatusOK, toResponse(c, &sub))
+	return camara.Respond(c, http.StatusOK, a.toResponse(c, &sub))
 }
 
 func (a subscriptionAPI) delete(c *camara.Call) error {
@@ -116,10 +118,8 @@ func (a subscriptionAPI) delete(c *camara.Call) error {
 // list streams, since a client may hold a million.
 func (a subscriptionAPI) list(c *camara.Call) error {
 	viewer := a.viewer(c)
-	if c.QueryParams().Has("phoneNumber") {
-		// A + that was not encoded has become a space.
-		number := strings.Replace(c.QueryParam("phoneNumber"), " ", "+", 1)
-		line, err := c.Subject(&number)
+	if number := (queryParameters{c.QueryParams()}).number("phoneNumber"); number != nil {
+		line, err := c.Subject(number)
 		if err != nil {
 			return err
 		}
@@ -135,7 +135,7 @@ func (a subscriptionAPI) list(c *camara.Call) error {
 	count := 0
 	w.Header().Set("Content-Type", "application/json")
 	for sub, err := range a.Subscriptions.List(c.Request().Context(), viewer, skip) {
-		item, encodeErr := httpjson.Encode(toResponse(c, &sub))
+		item, encodeErr := httpjson.Encode(a.toResponse(c, &sub))
 		if err = errors.Join(err, encodeErr); err != nil && w.Committed {
 			panic(http.ErrAbortHandler) // A list that ended early must not pass for whole.
 		} else if err != nil {
@@ -162,24 +162,14 @@ func (a subscriptionAPI) list(c *camara.Call) error {
 
 // paging returns a limit of 0 if the whole list is wanted.
 func paging(c *camara.Call) (skip, limit int, err error) {
-	query := c.QueryParams()
+	query := queryParameters{c.QueryParams()}
 	if !query.Has("page") && !query.Has("perPage") {
 		return 0, 0, nil
 	}
-	parameter := func(name string, fallback, most int) (int, error) {
-		if !query.Has(name) {
-			return fallback, nil
-		}
-		n, err := strconv.Atoi(query.Get(name))
-		if err != nil || n < 1 || n > most || len(query[name]) > 1 {
-			return 0, camara.Invalid(name + " must be a whole number from 1 to " + strconv.Itoa(most))
-		}
-		return n, nil
-	}
-	page, err := parameter("page", 1, maxPage)
+	page, err := query.integer("page", 1, maxPage)
 	if err != nil {
 		return 0, 0, err
 	}
-	limit, err = parameter("perPage", defaultPerPage, maxPerPage)
+	limit, err = query.integer("perPage", defaultPerPage, maxPerPage)
 	return (page - 1) * limit, limit, err
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -23,7 +24,7 @@ const day = 24 * time.Hour
 func (s *Server) swapRoutes() (routes []camara.Route) {
 	for kind, version := range []string{detector.Device: "v1", detector.SIM: "v2"} {
 		q := swapQueries{&s.config, detector.Kind(kind)}
-		api := q.kind.String() + "-swap"
+		api := q.api()
 		routes = append(routes,
 			camara.Route{Method: http.MethodPost, Path: "/" + api + "/" + version + "/check", Scope: api + ":check", Handle: q.check},
 			camara.Route{Method: http.MethodPost, Path: "/" + api + "/" + version + "/retrieve-date", Scope: api + ":retrieve-date", Handle: q.retrieveDate},
@@ -38,6 +39,8 @@ type swapQueries struct {
 	kind detector.Kind
 }
 
+func (q swapQueries) api() string { return q.kind.String() + "-swap" }
+
 // lookup is what is known of the line in a request.
 type lookup struct {
 	trust.Evidence
@@ -46,12 +49,8 @@ type lookup struct {
 	refusal error
 }
 
-func (q swapQueries) lookUp(c *camara.Call, phoneNumber *string) (f lookup, err error) {
-	line, err := c.Subject(phoneNumber)
-	if err == nil {
-		err = q.Coverage.Excludes(line)
-	}
-	if err != nil {
+func (q swapQueries) lookUp(line ident.Number) (f lookup, err error) {
+	if err := q.Coverage.Excludes(line); err != nil {
 		return f, err
 	}
 	if f.Evidence, err = q.Trust.Look(line, q.kind); err != nil {
@@ -94,7 +93,7 @@ func (q swapQueries) check(c *camara.Call) error {
 	}
 	request, err := camara.Parse[checkRequest](body)
 	if err == nil && request.MaxAge == nil {
-		err = camara.RefuseStrayAge(body)
+		err = cmp.Or(camara.RefuseStrayAge(body), camara.RefuseAgeInQuery(c))
 	}
 	if err != nil {
 		return err
@@ -104,27 +103,50 @@ func (q swapQueries) check(c *camara.Call) error {
 		return err
 	}
 	since := ident.Now().Add(-maxAge)
-	f, err := q.lookUp(c, request.PhoneNumber)
-	switch {
-	case err != nil:
+	line, err := c.Subject(request.PhoneNumber)
+	if err != nil {
 		return err
-	case f.SwappedSince(since):
-		c.Outcome = "swapped"
+	}
+	swapped, err := q.swappedSince(line, since)
+	if err != nil {
+		return err
+	}
+	c.Outcome = checkOutcome(swapped)
+	if swapped {
 		return camara.RespondRaw(c, http.StatusOK, swappedBody)
-	case f.refusal != nil:
-		return f.refusal
 	}
-	if why := f.RuleOutSince(since); why != nil {
-		return refuse(why)
-	}
-	if f.At == 0 {
-		return q.noData()
-	}
-	c.Outcome = "not swapped"
 	return camara.RespondRaw(c, http.StatusOK, notSwappedBody)
 }
 
-func (q swapQueries) maxAge(asked *camara.Integer) (time.Duration, error) {
+// checkOutcome is an answer as the audit log has it.
+func checkOutcome(swapped bool) string {
+	if swapped {
+		return "swapped"
+	}
+	return "not swapped"
+}
+
+// swappedSince answers check. The error is the response in place of a no that could be wrong.
+func (q swapQueries) swappedSince(line ident.Number, since ident.Millis) (bool, error) {
+	f, err := q.lookUp(line)
+	switch {
+	case err != nil:
+		return false, err
+	case f.SwappedSince(since):
+		return true, nil
+	case f.refusal != nil:
+		return false, f.refusal
+	}
+	if why := f.RuleOutSince(since); why != nil {
+		return false, refuse(why)
+	}
+	if f.At == 0 {
+		return false, q.noData()
+	}
+	return false, nil
+}
+
+func (config *Config) maxAge(asked *camara.Integer) (time.Duration, error) {
 	hours := defaultMaxAge
 	switch {
 	case asked == nil:
@@ -135,8 +157,8 @@ func (q swapQueries) maxAge(asked *camara.Integer) (time.Duration, error) {
 	default:
 		hours = int(*asked)
 	}
-	if most := q.MonitoredDays * 24; most > 0 && hours > most {
-		return 0, camara.OutOfRange(fmt.Sprintf("this operator keeps %d days of history: set maxAge to %d or less", q.MonitoredDays, most))
+	if most := config.MonitoredDays * 24; most > 0 && hours > most {
+		return 0, camara.OutOfRange(fmt.Sprintf("this operator keeps %d days of history: set maxAge to %d or less", config.MonitoredDays, most))
 	}
 	return time.Duration(hours) * time.Hour, nil
 }
@@ -165,7 +187,11 @@ func (q swapQueries) retrieveDate(c *camara.Call) error {
 	if err != nil {
 		return err
 	}
-	f, err := q.lookUp(c, request.PhoneNumber)
+	line, err := c.Subject(request.PhoneNumber)
+	if err != nil {
+		return err
+	}
+	f, err := q.lookUp(line)
 	age := max(0, ident.Now().Sub(f.At))
 	var answer deviceDate
 	c.Outcome = "no date"

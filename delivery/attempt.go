@@ -29,6 +29,8 @@ func (o *Outbox) attempt(ctx context.Context, seq uint64, e *entry) attemptResul
 	status, retryAfter, err := o.post(ctx, e)
 	now := ident.Now()
 	result := attemptResult{Seq: seq, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
+	result.target, result.unreachable, result.holdUntil = e.Sink.target(), isUnreachable(err), now.Add(retryAfter)
+	o.tracker.count(e.Client, status/100 == 2)
 	deadline := e.Queued.Add(o.config.RetryFor)
 	switch {
 	case status/100 == 2:
@@ -37,11 +39,16 @@ func (o *Outbox) attempt(ctx context.Context, seq uint64, e *entry) attemptResul
 		return result
 	case status == http.StatusGone:
 		result.Outcome = gone
+		o.config.Log.Warn("a sink answered 410, which makes the event a dead letter and ends its subscription, unless that is a watchlist",
+			"host", forLog(e.Sink.Host), "client", e.Client, "subscription", e.Stream)
 	case now >= deadline:
-		result.Outcome = giveUp
+		result.Outcome, result.RetryAfter = giveUp, retryAfter > 0
 	default:
 		result.Outcome, result.RetryAfter = retry, retryAfter > 0
-		result.Due = max(min(now.Add(delay(o.config.RetryInitial, e.Attempts)), deadline), now.Add(retryAfter), e.Due+1)
+		result.Due = max(result.holdUntil, e.Due+1)
+		if !result.holdsEndpoint() { // Otherwise other nodes take Due for the end of the hold.
+			result.Due = max(result.Due, min(now.Add(delay(o.config.RetryInitial, e.Attempts)), deadline))
+		}
 	}
 	o.failures.Add(1)
 	return result
@@ -63,13 +70,47 @@ func delay(initial time.Duration, earlier int) time.Duration {
 func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.config.Timeout)
 	defer cancel()
+	r, err := o.routeOf(e)
+	if err != nil {
+		return 0, 0, err
+	}
 	client := o.guarded
 	if e.Sink.Own {
 		client = o.own
 	}
-	request, err := client.request(ctx, e.Sink, e.Body)
-	if err != nil {
-		return 0, 0, err
+	// An OAuth token that is refused is replaced, and the message is sent again at once.
+	for refused := ""; ; {
+		request, token, err := o.request(ctx, e, r)
+		if err != nil || token != "" && token == refused {
+			return status, 0, err
+		}
+		response, err := client.RoundTrip(request)
+		if err != nil {
+			return 0, 0, err
+		}
+		_, _ = io.CopyN(io.Discard, response.Body, maxResponse)
+		_ = response.Body.Close()
+		status = response.StatusCode
+		if status != http.StatusUnauthorized || token == "" || refused != "" {
+			return status, parseRetryAfter(response.Header.Get("Retry-After")), nil
+		}
+		r.endpoint.tokens.refused(token)
+		refused = token
+	}
+}
+
+// request returns the signed request for an entry, and the OAuth token in it, if any.
+func (o *Outbox) request(ctx context.Context, e *entry, r route) (request *http.Request, token string, err error) {
+	if request, err = http.NewRequestWithContext(ctx, http.MethodPost, r.url, strings.NewReader(e.Body)); err != nil {
+		return nil, "", err
+	}
+	for name, value := range r.headers {
+		request.Header.Set(name, value)
+	}
+	if r.endpoint != nil {
+		if token, err = o.authorize(request, r.endpoint); err != nil {
+			return nil, "", err
+		}
 	}
 	now := strconv.FormatInt(time.Now().Unix(), 10)
 	request.Header["Content-Type"] = []string{e.ContentType}
@@ -78,14 +119,7 @@ func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter tim
 	request.Header["Webhook-Id"] = []string{e.ID}
 	request.Header["Webhook-Timestamp"] = []string{now}
 	request.Header["Webhook-Signature"] = []string{sign(o.config.Secrets(e.Client), e.ID, now, e.Body)}
-
-	response, err := client.transport.RoundTrip(request)
-	if err != nil {
-		return 0, 0, err
-	}
-	_, _ = io.CopyN(io.Discard, response.Body, maxResponse)
-	_ = response.Body.Close()
-	return response.StatusCode, parseRetryAfter(response.Header.Get("Retry-After")), nil
+	return request, token, nil
 }
 
 // sign returns the signatures of Standard Webhooks, one for each secret.

@@ -1,16 +1,12 @@
 package delivery
 
 import (
-	"context"
 	"crypto/tls"
 	"net"
 	"net/http"
 	"net/netip"
-	"strings"
 	"syscall"
 	"time"
-
-	"github.com/go-json-experiment/json"
 )
 
 // connectTimeout is needed because a request's deadline does not end the dialling that it started.
@@ -23,33 +19,18 @@ type sinkClient struct {
 	transport *http.Transport
 }
 
-func (s sinkClient) request(ctx context.Context, sink Sink, body string) (*http.Request, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, sink.URL, strings.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
+// RoundTrip makes one request, if the rules still allow its URL.
+func (s sinkClient) RoundTrip(request *http.Request) (*http.Response, error) {
 	if request.URL.Scheme == "http" && !s.AllowHTTP {
 		return nil, errPlainHTTP
 	}
 	if s.Proxy != nil {
 		// The proxy does the dialling, so the nearest we can get is what the name means to us.
-		if err := s.checkHost(ctx, request.URL.Hostname()); err != nil {
+		if err := s.checkHost(request.Context(), request.URL.Hostname()); err != nil {
 			return nil, err
 		}
 	}
-	if sink.Secrets == nil {
-		return request, nil
-	}
-	plain, err := s.keys().Open(sink.Secrets, []byte(sink.URL))
-	if err != nil {
-		return nil, err
-	}
-	var headers map[string]string
-	err = json.Unmarshal(plain, &headers)
-	for name, value := range headers {
-		request.Header.Set(name, value)
-	}
-	return request, err
+	return s.transport.RoundTrip(request)
 }
 
 func newSinkClient(s *Sinks) sinkClient {

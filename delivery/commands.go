@@ -1,8 +1,7 @@
 package delivery
 
 import (
-	"bytes"
-	"encoding/binary"
+	"net/http"
 	"slices"
 
 	"swapd/internal/ident"
@@ -27,6 +26,16 @@ type attemptResult struct {
 	Outcome    outcome      `json:"outcome"`
 	Due        ident.Millis `json:"due,omitzero"`
 	RetryAfter bool         `json:"held,omitzero"`
+
+	// The rest is for the breaker of the node that made the attempt.
+	target      target
+	unreachable bool
+	holdUntil   ident.Millis
+}
+
+// holdsEndpoint reports whether the sink has asked for a pause in all requests, and not only in this message's.
+func (r attemptResult) holdsEndpoint() bool {
+	return r.RetryAfter && (r.Attempt.Status == http.StatusTooManyRequests || r.Attempt.Status == http.StatusServiceUnavailable)
 }
 
 // entriesCommand names the entries that a command acts on.
@@ -41,6 +50,8 @@ const perCommand = 1000
 type commands struct {
 	attempted                         cmdlog.Op[[]attemptResult]
 	expedite, expire, replay, discard cmdlog.Op[entriesCommand]
+	resend                            cmdlog.Op[resendCommand]
+	endpoint                          cmdlog.Op[endpointCommand]
 }
 
 func (o *Outbox) define(log *cmdlog.Log) commands {
@@ -54,11 +65,15 @@ func (o *Outbox) define(log *cmdlog.Log) commands {
 	}
 	return commands{
 		attempted: cmdlog.Define(log, "outbox.attempted/1", func(tx *store.Tx, results []attemptResult) error {
+			health := healthChanges{}
 			for _, result := range results {
-				o.applyAttempted(tx, result)
+				o.applyAttempted(tx, result, health)
 			}
+			o.saveHealth(tx, health)
 			return nil
 		}),
+		resend:   cmdlog.Define(log, "outbox.resend/1", o.applyResend),
+		endpoint: cmdlog.Define(log, "endpoint.put/1", o.applyEndpoint),
 		expedite: each("outbox.expedite/1", func(tx *store.Tx, seq uint64, at ident.Millis) {
 			if e, ok := pending.Get(tx, store.Uint(seq)); ok && e.Attempts > 0 && !e.RetryAfter && e.Due > at {
 				o.reschedule(tx, seq, &e, at)
@@ -89,21 +104,18 @@ func appendAll(op cmdlog.Op[entriesCommand], seqs []uint64) error {
 	return nil
 }
 
-func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
+func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult, health healthChanges) {
 	e, ok := pending.Get(tx, store.Uint(c.Seq))
 	if !ok {
 		return // Another node has settled it, or its line was erased.
 	}
+	health.add(e.queueName(), c)
 	e.Attempts++
 	e.recordAttempt(c.Attempt)
 	switch c.Outcome {
 	case success:
 		o.remove(tx, c.Seq, &e)
-		e.Body, e.Sink.Secrets = "", nil
-		n := uint64(counters.Count(tx, deliveredCount, 1))
-		store.Bucket(delivered).FillPages(tx)
-		delivered.Put(tx, store.Uint(n), e)
-		delivered.Delete(tx, store.Uint(n-keptDelivered))
+		settle(tx, c.Seq, &e)
 	case retry:
 		e.RetryAfter = c.RetryAfter
 		o.reschedule(tx, c.Seq, &e, c.Due)
@@ -125,7 +137,7 @@ func (o *Outbox) applyAttempted(tx *store.Tx, c attemptResult) {
 
 // reschedule sets the due time of a stream's head.
 func (o *Outbox) reschedule(tx *store.Tx, seq uint64, e *entry, due ident.Millis) {
-	heads.Delete(tx, e.headKey(seq))
+	heads.Delete(tx, headKey(e.queueName(), e.Due, seq))
 	e.Due = due
 	pending.Put(tx, store.Uint(seq), *e)
 	o.makeHead(tx, seq, e)
@@ -149,24 +161,18 @@ func (o *Outbox) Waiting(tx *store.Tx, line ident.Number, stream string) (Sink, 
 
 // Erase removes every message about a line, as a part of applying a command.
 func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
-	for _, key := range streams.Keys(tx, line.Key()) {
-		if e, ok := pending.Get(tx, store.Uint(seqIn(key))); ok {
-			o.remove(tx, seqIn(key), &e)
+	for _, key := range byLine.Keys(tx, line.Key()) {
+		seq := seqIn(key)
+		if e, ok := pending.Get(tx, store.Uint(seq)); ok {
+			o.remove(tx, seq, &e)
+			unindex(tx, seq, &e)
 		}
-	}
-	prefix := binary.AppendUvarint(nil, uint64(line)) // The line is an entry's first field.
-	about := func(table store.Table[entry]) (seqs []uint64) {
-		for key, data := range store.Bucket(table).From(tx, nil) {
-			if bytes.HasPrefix(data, prefix) {
-				seqs = append(seqs, seqIn(key))
-			}
-		}
-		return seqs
-	}
-	for _, seq := range about(dead) {
 		discard(tx, seq)
+		dropSettled(tx, seq)
 	}
-	for _, seq := range about(delivered) {
-		delivered.Delete(tx, store.Uint(seq))
+	for _, key := range store.Bucket(deliveredEarlier).Keys(tx, nil) {
+		if e, _ := deliveredEarlier.Get(tx, key); e.Line == line {
+			deliveredEarlier.Delete(tx, key)
+		}
 	}
 }

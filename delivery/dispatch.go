@@ -22,6 +22,8 @@ type Config struct {
 	RetryInitial, RetryFor time.Duration
 	// KeepDead is how long a dead letter can be replayed.
 	KeepDead time.Duration
+	// KeepEvents is how long a message stays in its client's event log after it has arrived: a week, if it is 0.
+	KeepEvents time.Duration
 	// Timeout bounds one attempt.
 	Timeout time.Duration
 	Sinks   *Sinks
@@ -41,11 +43,16 @@ const stopGrace = 2 * time.Second
 // Outbox holds messages and delivers them.
 type Outbox struct {
 	config   Config
+	log      *cmdlog.Log
 	db       *store.DB
 	commands commands
 	// Clients' sinks are reached through a guard, and the operator's own directly.
 	guarded, own sinkClient
 	onGone       []func(*store.Tx, Message, ident.Millis)
+	endpoints    endpointCache
+
+	statsMu sync.Mutex // Held by ClientStats.
+	tracker clientTracker
 
 	mu     sync.Mutex
 	queues map[string]*endpointQueue
@@ -63,10 +70,12 @@ type Outbox struct {
 // New defines the outbox's commands on log.
 func New(log *cmdlog.Log, config Config) *Outbox {
 	config.Shards = cmp.Or(config.Shards, config.Shares)
+	config.KeepEvents = cmp.Or(config.KeepEvents, 7*24*time.Hour)
 	o := &Outbox{
-		config: config, db: log.DB(), wakeDispatcher: worker.NewSignal(), wakeRecorder: worker.NewSignal(),
+		config: config, log: log, db: log.DB(), wakeDispatcher: worker.NewSignal(), wakeRecorder: worker.NewSignal(),
 		guarded: newSinkClient(config.Sinks), own: newSinkClient(config.Sinks.unguarded()),
 		queues: map[string]*endpointQueue{}, hosts: semaphores{size: maxPerHost}, clients: semaphores{size: maxPerClient},
+		endpoints: endpointCache{byClient: map[string][]*liveEndpoint{}}, tracker: clientTracker{byName: map[string]*trackedClient{}},
 	}
 	o.commands = o.define(log)
 	o.rescan.Store(true)
@@ -76,6 +85,9 @@ func New(log *cmdlog.Log, config Config) *Outbox {
 	})
 	return o
 }
+
+// Sync makes the next read see what any node has acknowledged.
+func (o *Outbox) Sync(ctx context.Context) error { return o.log.Sync(ctx) }
 
 // Run delivers until ctx ends.
 func (o *Outbox) Run(ctx context.Context) error {
@@ -107,43 +119,58 @@ func (o *Outbox) Run(ctx context.Context) error {
 	return nil
 }
 
-// openQueues opens a queue for each endpoint that has entries on disk. It costs one seek for each.
+// openQueues opens a queue for each endpoint that has entries on disk, and has it search them anew.
 func (o *Outbox) openQueues() error {
 	return o.db.View(func(tx *store.Tx) error {
-		for from, more := []byte{}, true; more; {
-			more = false
-			for key := range heads.From(tx, from) {
-				name, _ := store.CutName(key)
-				o.notifyQueue(name, head{}, false)
-				from, more = append(store.Name(name), 0xff), true
-				break
-			}
+		for name := range heads.Names(tx) {
+			o.notifyQueue(name, head{})
+			o.withQueue(name, func(q *endpointQueue) { q.scanned, q.scanDue = head{}, 0 })
 		}
 		return nil
 	})
 }
 
-// queueName identifies the entry's queue by its sink's endpoint and host, and its client.
-func (e *entry) queueName() string { return e.Sink.Endpoint + " " + e.Sink.Host + " " + e.Client }
+// queueName identifies a queue by a sink's endpoint and host, and its client. A registered endpoint's host may change.
+func queueName(sink Sink, client string) string {
+	if sink.endpointID() != "" {
+		return sink.Endpoint + "  " + client
+	}
+	return sink.Endpoint + " " + sink.Host + " " + client
+}
+
+func splitQueueName(name string) (endpoint, host, client string) {
+	parts := strings.SplitN(name, " ", 3)
+	return parts[0], parts[1], parts[2]
+}
+
+func (e *entry) queueName() string { return queueName(e.Sink, e.Client) }
 
 // notifyQueue tells a queue that it has a new head, and opens the queue if needed.
-func (o *Outbox) notifyQueue(name string, h head, untried bool) {
+func (o *Outbox) notifyQueue(name string, h head) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	q := o.queues[name]
 	if q == nil {
-		parts := strings.SplitN(name, " ", 3)
-		host, client := parts[1], parts[2]
+		endpoint, host, client := splitQueueName(name)
+		host = o.Current(client, Sink{Endpoint: endpoint, Host: host}).Host
 		q = &endpointQueue{outbox: o, name: name, host: host, client: client, wake: worker.NewSignal(), busy: map[uint64]bool{}}
 		q.limits = limits{o.clients.retain(client), o.hosts.retain(host)}
 		o.queues[name], o.unstarted = q, append(o.unstarted, q)
 		o.wakeDispatcher.Notify()
 	}
 	q.notified = true
-	if untried {
-		q.newest = h
-	}
+	q.takeNew(h)
 	q.wake.Notify()
+}
+
+// withQueue changes a queue, if it is open, and wakes it.
+func (o *Outbox) withQueue(name string, change func(*endpointQueue)) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if q := o.queues[name]; q != nil {
+		change(q)
+		q.wake.Notify()
+	}
 }
 
 // closeIfIdle closes a queue that found nothing on disk, unless it has been notified since it looked.

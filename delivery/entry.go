@@ -7,18 +7,18 @@ import (
 
 // Message is something to post to a sink.
 type Message struct {
-	ID string
+	ID string `json:"id"`
 	// Stream names the messages about one line that must arrive in order: those of a subscription, say.
-	Stream string
+	Stream string `json:"stream"`
 	// Client is whose webhook secret signs it.
-	Client string
+	Client string `json:"client"`
 	// Line is the line that the message is about. It decides the shard, and lets an erasure find the message.
-	Line        ident.Number
-	Sink        Sink
-	Type        string // For operators.
-	ContentType string
-	Body        string
-	Queued      ident.Millis
+	Line        ident.Number `json:"line,omitzero"`
+	Sink        Sink         `json:"sink"`
+	Type        string       `json:"type"`
+	ContentType string       `json:"contentType"`
+	Body        string       `json:"body"`
+	Queued      ident.Millis `json:"queued"`
 }
 
 // Attempt is one try at delivering a message.

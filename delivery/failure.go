@@ -25,6 +25,7 @@ const errPlainHTTP = failure("the sink uses http, which is no longer allowed (--
 func describe(err error) string {
 	var (
 		own        failure
+		noToken    tokenError
 		timeout    net.Error
 		errno      syscall.Errno
 		operation  *net.OpError
@@ -34,6 +35,8 @@ func describe(err error) string {
 	switch {
 	case err == nil:
 		return ""
+	case errors.As(err, &noToken):
+		return noToken.Error()
 	case errors.As(err, &own):
 		return string(own)
 	case errors.Is(err, errAddress):
@@ -58,6 +61,16 @@ func describe(err error) string {
 		return "the connection was closed without a reply"
 	}
 	return "the reply is not valid HTTP, or a proxy refused the request"
+}
+
+// isUnreachable reports whether an attempt failed before its request was sent, so that the others would too.
+func isUnreachable(err error) bool {
+	if err == nil {
+		return false
+	}
+	operation, _ := errors.AsType[*net.OpError](err)
+	return operation != nil && operation.Op != "read" && operation.Op != "write" ||
+		errors.As(err, new(*tls.CertificateVerificationError)) || errors.As(err, new(tokenError))
 }
 
 func describeCertificate(err error) string {

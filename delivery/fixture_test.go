@@ -49,6 +49,7 @@ func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 			Sinks:   &Sinks{AllowHTTP: true, Allow: prefixes("127.0.0.0/8")},
 			Secrets: func(string) [][]byte { return nil }, Shards: shards, Log: slog.New(slog.DiscardHandler),
 		})
+		require.NoError(t, f.Load())
 		f.answerWith(http.StatusNoContent)
 		listener := make(pipeListener)
 		server := &http.Server{Handler: f}

@@ -3,7 +3,7 @@
 // A message arrives at least once, always under the same id and in order within its stream, or ends as a dead
 // letter that can be replayed. Only the first message of a stream, its head, can be sent. The backlog is on disk.
 // In memory there is one endpointQueue for each client and endpoint that has messages, so that one slow sink
-// delays no other.
+// delays no other. A message stays in its client's event log for a while after it has arrived.
 package delivery
 
 import (
@@ -11,46 +11,25 @@ import (
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
-	"swapd/internal/worker/shard"
 )
 
 // Outbox entries are numbered in the order in which they are queued.
 const (
-	pending   = store.Table[entry]("outbox")
-	dead      = store.Table[entry]("outbox-dead")
-	delivered = store.Table[entry]("outbox-delivered") // The latest few, without their bodies.
+	pending = store.Table[entry]("outbox")
+	dead    = store.Table[entry]("outbox-dead")
+	// deliveredEarlier holds the last thousand messages that format 1 delivered, without their bodies. Nothing is added.
+	deliveredEarlier = store.Table[entry]("outbox-delivered")
 	// streams is keyed by line, stream and number. Events are queued in the order of their lines, so a
 	// burst of them changes few pages.
-	streams = store.Bucket("outbox-streams")
-	// heads indexes the first entry of each stream by queue name, due time and number. The value is the line's
-	// shard.
-	heads    = store.Bucket("outbox-heads")
+	streams  = store.Bucket("outbox-streams")
 	counters = store.Bucket("outbox-counters")
-
-	keptDelivered = 1000
 )
 
 var (
-	queuedCount    = []byte("queued")
-	pendingCount   = []byte("pending")
-	deadCount      = []byte("dead")
-	deliveredCount = []byte("delivered")
+	queuedCount  = []byte("queued")
+	pendingCount = []byte("pending")
+	deadCount    = []byte("dead")
 )
-
-// head identifies the first entry of a stream, and says when it is due.
-type head struct {
-	seq uint64
-	due ident.Millis
-}
-
-func parseHead(key []byte) head {
-	end := key[len(key)-16:]
-	return head{due: ident.Millis(binary.BigEndian.Uint64(end)), seq: binary.BigEndian.Uint64(end[8:])}
-}
-
-func (e *entry) headKey(seq uint64) []byte {
-	return append(append(store.Name(e.queueName()), store.Uint(uint64(e.Due))...), store.Uint(seq)...)
-}
 
 func streamPrefix(line ident.Number, stream string) []byte {
 	return store.AppendName(append(make([]byte, 0, 64), line.Key()...), stream)
@@ -62,11 +41,16 @@ func (e *entry) streamKey(seq uint64) []byte {
 
 func seqIn(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
 
-// Enqueue adds a message to the outbox, as a part of applying a command.
+// Enqueue adds a message to the outbox, as a part of applying a command. One without a sink goes only to the event log.
 func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
 	e := &entry{Message: m, Due: m.Queued}
 	seq := uint64(counters.Count(tx, queuedCount, 1))
-	counters.Count(tx, pendingCount, 1)
+	index(tx, seq, e)
+	if m.Sink.URL == "" {
+		settle(tx, seq, e)
+		return
+	}
+	countPending(tx, e, 1)
 	if first, _ := streams.First(tx, streamPrefix(m.Line, m.Stream)); first == nil {
 		o.makeHead(tx, seq, e)
 	}
@@ -75,21 +59,12 @@ func (o *Outbox) Enqueue(tx *store.Tx, m Message) {
 	streams.Put(tx, e.streamKey(seq), nil)
 }
 
-// makeHead makes an entry the head of its stream, and tells its queue after the commit.
-func (o *Outbox) makeHead(tx *store.Tx, seq uint64, e *entry) {
-	heads.Put(tx, e.headKey(seq), []byte{shard.Of(e.Line)})
-	queueName := e.queueName()
-	h := head{seq, e.Due}
-	untried := e.Attempts == 0
-	tx.OnCommit(func() { o.notifyQueue(queueName, h, untried) })
-}
-
 // remove takes an entry out of the outbox, and makes the next one of its stream the head.
 func (o *Outbox) remove(tx *store.Tx, seq uint64, e *entry) {
 	pending.Delete(tx, store.Uint(seq))
-	heads.Delete(tx, e.headKey(seq))
+	heads.Delete(tx, headKey(e.queueName(), e.Due, seq))
 	streams.Delete(tx, e.streamKey(seq))
-	counters.Count(tx, pendingCount, -1)
+	countPending(tx, e, -1)
 	if key, _ := streams.First(tx, streamPrefix(e.Line, e.Stream)); key != nil && seqIn(key) > seq {
 		if next, ok := pending.Get(tx, store.Uint(seqIn(key))); ok {
 			o.makeHead(tx, seqIn(key), &next)
@@ -102,7 +77,7 @@ func (o *Outbox) deadLetter(tx *store.Tx, seq uint64, e *entry, at ident.Millis)
 	o.remove(tx, seq, e)
 	e.Due = at // For a dead letter, when it died.
 	dead.Put(tx, store.Uint(seq), *e)
-	counters.Count(tx, deadCount, 1)
+	countDead(tx, e, 1)
 }
 
 // discard deletes a dead letter, and returns it.
@@ -110,7 +85,8 @@ func discard(tx *store.Tx, seq uint64) (entry, bool) {
 	e, ok := dead.Get(tx, store.Uint(seq))
 	if ok {
 		dead.Delete(tx, store.Uint(seq))
-		counters.Count(tx, deadCount, -1)
+		unindex(tx, seq, &e)
+		countDead(tx, &e, -1)
 	}
 	return e, ok
 }

@@ -3,7 +3,7 @@ package delivery
 import (
 	"context"
 	"errors"
-	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -21,16 +21,22 @@ const (
 )
 
 const (
-	// readAhead is how many heads a queue reads from disk at a time.
-	readAhead = 512
 	// maxUnrecorded keeps a queue from running far ahead of the recording of its results.
 	maxUnrecorded = 4096
 	// idleTimeout is how long an empty queue stays open, with its breaker's state.
 	idleTimeout = 30 * time.Second
+	// retryTurn is how often a retry goes ahead of the first attempts that are waiting.
+	retryTurn = 8
+
+	noScanDue = ident.Millis(math.MaxInt64)
 )
 
-// endpointQueue sends one client's messages to one endpoint. The fields from notified on are guarded by the
-// outbox's mu.
+// endpointQueue sends one client's messages to one endpoint.
+//
+// An endpoint may fail for some subscriptions and work for others. So first attempts go before retries, and the breaker
+// holds back retries, but only those first attempts that it has reason to expect to fail.
+//
+// The fields from notified on are guarded by the outbox's mu.
 type endpointQueue struct {
 	outbox             *Outbox
 	name, host, client string
@@ -38,11 +44,25 @@ type endpointQueue struct {
 	wake               worker.Signal
 
 	notified bool
-	ready    []head          // Due, and read ahead.
-	newest   head            // The latest head that has not been tried.
-	busy     map[uint64]bool // Being sent, or waiting for its result to be recorded.
-	inFlight int
-	breaker  breaker
+	// firsts and retries are due, and read ahead. Retries include the first attempts that the breaker has held back.
+	firsts, retries []head
+	// scanned is how far the heads on disk have been searched for first attempts, and scanDue when to search on.
+	scanned head
+	scanDue ident.Millis
+	newest  head // The latest head that has not been tried.
+	// busy has the heads that are in firsts, are being sent, or wait for their result to be recorded.
+	busy                      map[uint64]bool
+	inFlight, retriesInFlight int
+	claims                    int
+	breaker                   breaker
+	// heldUntil is when the endpoint's Retry-After ends.
+	heldUntil ident.Millis
+}
+
+// claim is a head that is to be sent now.
+type claim struct {
+	head
+	isRetry bool
 }
 
 // run sends until the queue has been idle for a while, or ctx ends. Requests in flight are cancelled only when
@@ -55,7 +75,7 @@ func (q *endpointQueue) run(ctx, sending context.Context) {
 		next, wait := q.claimNext()
 		q.outbox.mu.Unlock()
 		switch {
-		case next != head{}:
+		case next != claim{}:
 			if q.limits.acquire(ctx) {
 				senders.Go(func() { q.send(ctx, sending, next) })
 			}
@@ -82,81 +102,66 @@ func (q *endpointQueue) refill(ctx context.Context) bool {
 
 // claimNext returns the next head to send. If there is none it returns how long to wait, or 0 if more must be
 // read. The caller holds mu.
-func (q *endpointQueue) claimNext() (next head, wait time.Duration) {
-	probing := q.breaker.failing()
+func (q *endpointQueue) claimNext() (next claim, wait time.Duration) {
+	now := ident.Now()
 	switch {
-	case q.inFlight >= q.breaker.concurrency() || len(q.busy) >= maxUnrecorded:
-		return head{}, worker.Never
-	case probing && time.Until(q.breaker.nextProbe) > 0:
-		return head{}, max(0, time.Until(q.breaker.nextProbe))
-	case len(q.ready) == 0:
-		return head{}, 0
-	case probing && q.newest != (head{}) && !q.busy[q.newest.seq]:
-		// When a host fails only for some subscriptions, probing with the newest entry keeps the others
-		// from queueing behind them.
-		next = q.newest
-		q.ready = nil
-		q.newest = head{}
+	case q.heldUntil > now:
+		return claim{}, q.heldUntil.Sub(now)
+	case q.inFlight >= q.breaker.concurrency() || len(q.busy)-len(q.firsts) >= maxUnrecorded:
+		return claim{}, worker.Never
+	}
+	for len(q.firsts) > 0 && q.breaker.holdsBack(q.firsts[0].target) {
+		delete(q.busy, q.firsts[0].seq)
+		q.firsts = q.firsts[1:]
+	}
+	for len(q.retries) > 0 && q.busy[q.retries[0].seq] {
+		q.retries = q.retries[1:]
+	}
+	retryWait := q.breaker.retryWait(q.retriesInFlight)
+	switch retryGoes := retryWait == 0 && len(q.retries) > 0; {
+	case len(q.firsts) > 0 && (!retryGoes || q.claims%retryTurn != 0):
+		next.head, q.firsts = q.firsts[0], q.firsts[1:]
+	case len(q.firsts) == 0 && q.scanDue <= now:
+		return claim{}, 0
+	case retryGoes:
+		next = claim{q.nextRetry(), true}
+		q.retriesInFlight++
+	case q.scanDue == noScanDue:
+		return claim{}, retryWait
 	default:
-		next, q.ready = q.ready[0], q.ready[1:]
+		return claim{}, min(retryWait, q.scanDue.Sub(now))
 	}
 	q.busy[next.seq] = true
 	q.inFlight++
+	q.claims++
 	return next, 0
 }
 
-// readHeads fills ready with the heads that are due, and returns 0. If none is due, it returns how long to wait
-// for one, which is worker.Never if the queue is empty.
-func (q *endpointQueue) readHeads() (wait time.Duration) {
-	o := q.outbox
-	o.mu.Lock()
-	q.notified = false
-	busy := maps.Clone(q.busy)
-	o.mu.Unlock()
-
-	var due []head
-	wait = worker.Never
-	now := ident.Now()
-	err := o.db.View(func(tx *store.Tx) error {
-		for key, shardID := range heads.Prefixed(tx, store.Name(q.name)) {
-			switch h := parseHead(key); {
-			case busy[h.seq] || !o.config.Shards.Has(shardID[0]):
-			case h.due > now:
-				wait = h.due.Sub(now)
-				return nil
-			default:
-				due = append(due, h)
-				if len(due) == readAhead {
-					return nil
-				}
-			}
-		}
-		return nil
-	})
-	switch {
-	case err != nil:
-		o.config.Log.Error("the outbox cannot be read", "error", err)
-		return time.Minute
-	case len(due) == 0:
-		return wait
+func (q *endpointQueue) nextRetry() (next head) {
+	if q.breaker.failing() && q.newest != (head{}) && !q.busy[q.newest.seq] {
+		// The newest message makes the best probe, in case it is only the older ones that the sink cannot take.
+		next, q.newest = q.newest, head{}
+		return next
 	}
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	q.ready = due
-	return 0
+	next, q.retries = q.retries[0], q.retries[1:]
+	return next
 }
 
 // expedite makes the entries that are backing off due now. It is called when their endpoint works again.
 func (q *endpointQueue) expedite() {
+	if err := q.outbox.expedite(q.name); err != nil {
+		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", forLog(q.host), "error", err)
+	}
+}
+
+func (o *Outbox) expedite(queueName string) error {
 	var seqs []uint64
-	prefix := store.Name(q.name)
-	err := q.outbox.db.View(func(tx *store.Tx) error {
+	prefix := store.Name(queueName)
+	err := o.db.View(func(tx *store.Tx) error {
 		for key := range heads.Within(tx, prefix, slices.Concat(prefix, store.Uint(uint64(ident.Now()+1)))) {
 			seqs = append(seqs, seqIn(key))
 		}
 		return nil
 	})
-	if err = errors.Join(err, appendAll(q.outbox.commands.expedite, seqs)); err != nil {
-		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", forLog(q.host), "error", err)
-	}
+	return errors.Join(err, appendAll(o.commands.expedite, seqs))
 }

@@ -2,6 +2,9 @@ package delivery
 
 import (
 	"net/http"
+	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -129,5 +132,59 @@ func TestANodeDeliversOnlyForItsShards(t *testing.T) {
 		require.Empty(t, f.takeIDs())
 		f.config.Shards.Set(shard.All)
 		require.Equal(t, []string{"a.1"}, f.takeIDs())
+	})
+}
+
+func TestFailingSubscriptionsDoNotStarveHealthyOnesOnTheSameEndpoint(t *testing.T) {
+	for _, c := range []struct {
+		status  int
+		sameURL bool
+	}{{404, false}, {500, false}, {503, false}, {404, true}, {500, true}} {
+		inBubble(t, func(t *testing.T, f *fixture) {
+			f.answer(func(w http.ResponseWriter, r *http.Request) {
+				if !strings.HasPrefix(r.Header.Get("Webhook-Id"), "healthy") {
+					w.WriteHeader(c.status)
+				}
+			})
+			for n := 1; n <= 300; n++ {
+				path := "/hook/" + strconv.Itoa(n)
+				if c.sameURL {
+					path = "/hook/0"
+				}
+				f.enqueue(path, strconv.Itoa(n)+".1")
+				if n%30 == 0 {
+					f.enqueue("/hook/0", "healthy"+strconv.Itoa(n)+".1", "healthy"+strconv.Itoa(n)+".2", "failing"+strconv.Itoa(n)+".1")
+				}
+			}
+			workertest.Advance(time.Second / 2)
+			f.requireCounts(310, 0)
+		})
+	}
+}
+
+func TestRetryAfterWith429HoldsTheWholeEndpoint(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.answer(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Retry-After", "60")
+			w.WriteHeader(http.StatusTooManyRequests)
+		})
+		f.enqueue("/hook/1", "a.1")
+		f.answerWith(http.StatusOK)
+		f.enqueue("/hook/2", "b.1", "c.1")
+		f.enqueue("/elsewhere", "d.1")
+		workertest.Advance(59 * time.Second)
+		require.Equal(t, []string{"a.1", "d.1"}, f.takeIDs())
+		workertest.Advance(time.Second)
+		require.ElementsMatch(t, []string{"a.1", "b.1", "c.1"}, f.takeIDs())
+	})
+}
+
+func TestABacklogLargerThanMemoryTakesIsSentOnce(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		ids := streamIDs(maxFirsts + 2*readAhead)
+		f.enqueue("/", ids...)
+		workertest.Advance(time.Second)
+		require.Equal(t, slices.Sorted(slices.Values(ids)), slices.Sorted(slices.Values(f.takeIDs())))
+		f.requireCounts(0, 0)
 	})
 }

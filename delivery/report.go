@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -15,7 +16,7 @@ type Delivery struct {
 	Client       string `json:"client"`
 	Type         string `json:"type"`
 	Host         string `json:"host"`
-	// State is "pending", "delivered" or "dead".
+	// State is Pending, Delivered or Dead.
 	State    string       `json:"state"`
 	Queued   ident.Millis `json:"queued"`
 	Due      ident.Millis `json:"due,omitzero"`
@@ -28,6 +29,7 @@ type Delivery struct {
 type Filter struct {
 	IDs          []string `json:"ids,omitzero"`
 	Subscription string   `json:"subscription,omitzero"`
+	Client       string   `json:"client,omitzero"`
 	// Since and Until bound the time of queueing.
 	Since ident.Millis `json:"since,omitzero"`
 	Until ident.Millis `json:"until,omitzero"`
@@ -35,31 +37,34 @@ type Filter struct {
 
 func (f Filter) matches(e *entry) bool {
 	return (len(f.IDs) == 0 || slices.Contains(f.IDs, e.ID)) && (f.Subscription == "" || f.Subscription == e.Stream) &&
-		e.Queued >= f.Since && (f.Until == 0 || e.Queued <= f.Until)
+		(f.Client == "" || f.Client == e.Client) && e.Queued >= f.Since && (f.Until == 0 || e.Queued <= f.Until)
 }
 
 // Deliveries returns up to limit messages of each state: the oldest that are pending or dead, and the
 // latest that were delivered.
 func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Delivery, err error) {
 	err = o.db.View(func(tx *store.Tx) error {
-		list := func(table store.Table[entry], state string, limit int) (some []Delivery) {
-			for _, e := range table.Prefixed(tx, nil) {
+		list := func(entries iter.Seq2[[]byte, entry], state string, limit int) (some []Delivery) {
+			for _, e := range entries {
 				if len(some) == limit {
 					break
 				}
-				if state != "pending" {
+				if state != Pending {
 					e.Due = 0
 				}
-				if filter.matches(&e) {
-					some = append(some, Delivery{e.ID, e.Stream, e.Client, e.Type, e.Sink.Host, state, e.Queued, e.Due, e.Attempts, e.Latest})
+				if filter.matches(&e) && e.Sink.URL != "" {
+					host := o.Current(e.Client, e.Sink).Host
+					some = append(some, Delivery{e.ID, e.Stream, e.Client, e.Type, host, state, e.Queued, e.Due, e.Attempts, e.Latest})
 				}
 			}
 			return some
 		}
-		all = list(dead, "dead", limit)
+		all = list(dead.Prefixed(tx, nil), Dead, limit)
 		if !onlyDead {
-			done := list(delivered, "delivered", keptDelivered)
-			all = slices.Concat(all, list(pending, "pending", limit), done[max(0, len(done)-limit):])
+			done := list(settled.Backward(tx), Delivered, limit)
+			done = append(done, list(deliveredEarlier.Backward(tx), Delivered, limit-len(done))...)
+			slices.Reverse(done)
+			all = slices.Concat(all, list(pending.Prefixed(tx, nil), Pending, limit), done)
 		}
 		return nil
 	})

@@ -3,32 +3,36 @@ package delivery
 import (
 	"context"
 
+	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
 
 // send attempts one head, and goes on with others for as long as it can claim them without waiting. The caller has
 // acquired the limits.
-func (q *endpointQueue) send(ctx, sending context.Context, h head) {
+func (q *endpointQueue) send(ctx, sending context.Context, c claim) {
 	o := q.outbox
-	for h != (head{}) {
+	for c != (claim{}) {
 		// Since the head was read, it may have been delivered, rescheduled or assigned to another node.
-		e, found, _ := pending.Read(o.db, store.Uint(h.seq))
-		current := found && e.Due == h.due && o.config.Shards.HasLine(e.Line)
+		e, found, _ := pending.Read(o.db, store.Uint(c.seq))
+		current := found && e.Due == c.due && o.config.Shards.HasLine(e.Line) && !q.isHeld()
 		var result attemptResult
 		if current {
-			result = o.attempt(sending, h.seq, &e)
+			result = o.attempt(sending, c.seq, &e)
 		}
 		q.limits.release()
 
 		o.mu.Lock()
 		q.inFlight--
+		if c.isRetry {
+			q.retriesInFlight--
+		}
 		if current && sending.Err() == nil {
 			o.unrecorded = append(o.unrecorded, unrecorded{result, q, q.observe(result)})
 			o.wakeRecorder.Notify()
 		} else {
-			delete(q.busy, h.seq)
+			delete(q.busy, c.seq)
 		}
-		h = q.tryClaimNext(ctx)
+		c = q.tryClaimNext(ctx)
 		if q.inFlight < q.breaker.concurrency() {
 			q.wake.Notify()
 		}
@@ -36,13 +40,20 @@ func (q *endpointQueue) send(ctx, sending context.Context, h head) {
 	}
 }
 
+// isHeld catches a Retry-After that came while a claim was waiting for the limits.
+func (q *endpointQueue) isHeld() bool {
+	q.outbox.mu.Lock()
+	defer q.outbox.mu.Unlock()
+	return q.heldUntil != 0 && q.heldUntil > ident.Now()
+}
+
 // tryClaimNext acquires the limits and claims a head, if both are possible without waiting. The caller holds mu.
-func (q *endpointQueue) tryClaimNext(ctx context.Context) head {
+func (q *endpointQueue) tryClaimNext(ctx context.Context) claim {
 	if ctx.Err() != nil || !q.limits.tryAcquire() {
-		return head{}
+		return claim{}
 	}
 	next, _ := q.claimNext()
-	if next == (head{}) {
+	if next == (claim{}) {
 		q.limits.release()
 	}
 	return next

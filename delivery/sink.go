@@ -37,6 +37,7 @@ type Sink struct {
 	// Host is the URL's host and port.
 	Host string `json:"host"`
 	// Endpoint is a hash of the URL's path without the ids in it. Endpoints of one host can fail independently.
+	// For a sink that refers to a registered endpoint, it names that instead.
 	Endpoint string `json:"endpoint"`
 	// Secrets is the request's extra headers, sealed, and SecretsID is equal for equal headers.
 	Secrets   []byte `json:"secrets,omitzero"`
@@ -102,6 +103,18 @@ func (s *Sinks) New(ctx context.Context, rawURL string, headers map[string]strin
 		sink.SecretsID = s.shortHash("headers " + string(plain))
 	}
 	return sink, nil
+}
+
+// headersOf opens a sink's headers.
+func (s *Sinks) headersOf(sink *Sink) (headers map[string]string, err error) {
+	if sink.Secrets == nil {
+		return nil, nil
+	}
+	plain, err := s.keys().Open(sink.Secrets, []byte(sink.URL))
+	if err == nil {
+		err = json.Unmarshal(plain, &headers)
+	}
+	return headers, err
 }
 
 // pathID matches a part of a path that has a digit.

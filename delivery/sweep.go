@@ -39,10 +39,52 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 		o.config.Log.Warn("events have become dead letters; see swapd deliveries --dead", "count", len(expired))
 	}
 	err = errors.Join(err, appendAll(o.commands.expire, expired), appendAll(o.commands.discard, stale))
-	if len(expired) == most || len(stale) == most {
+	moreSettled, forgetErr := o.forgetSettled(now.Add(-o.config.KeepEvents))
+	err = errors.Join(err, forgetErr)
+	if len(expired) == most || len(stale) == most || moreSettled {
 		return 0, err
 	}
-	return min(time.Minute, max(o.config.RetryFor/4, 50*time.Millisecond)), err
+	return min(time.Minute, max(min(o.config.RetryFor, o.config.KeepEvents)/4, 50*time.Millisecond)), err
+}
+
+// forgetSettled drops some of the settled messages that were queued before a time, and reports whether there are more.
+func (o *Outbox) forgetSettled(before ident.Millis) (more bool, err error) {
+	const most = 5 * perCommand
+	var seqs []uint64
+	var earlierAreOld bool
+	latest := map[string]uint64{}
+	err = o.db.View(func(tx *store.Tx) error {
+		for key, e := range settled.Prefixed(tx, nil) {
+			if e.Queued >= before || len(seqs) == most {
+				break
+			}
+			seqs = append(seqs, seqIn(key))
+			latest[e.Client], latest[""] = seqIn(key), seqIn(key)
+		}
+		for _, e := range deliveredEarlier.Backward(tx) {
+			earlierAreOld = e.Queued < before
+			break
+		}
+		return nil
+	})
+	if err != nil || len(seqs) == 0 && !earlierAreOld {
+		return false, err
+	}
+	return len(seqs) == most, o.db.Update(func(tx *store.Tx) error {
+		for _, seq := range seqs {
+			dropSettled(tx, seq)
+		}
+		for client, seq := range latest {
+			known, _ := forgotten.Get(tx, store.Name(client))
+			forgotten.Put(tx, store.Name(client), max(known, seq))
+		}
+		if earlierAreOld {
+			for _, key := range store.Bucket(deliveredEarlier).Keys(tx, nil) {
+				deliveredEarlier.Delete(tx, key)
+			}
+		}
+		return nil
+	})
 }
 
 func (o *Outbox) isBehindFailingEndpoint(queueName string, seq uint64) bool {
@@ -52,13 +94,13 @@ func (o *Outbox) isBehindFailingEndpoint(queueName string, seq uint64) bool {
 	return q != nil && q.breaker.failing() && !q.busy[seq]
 }
 
-// Reseal seals the secrets of all messages with the current key.
+// Reseal seals the secrets of all messages and endpoints with the current key.
 func (o *Outbox) Reseal(ctx context.Context) error {
-	// A replay moves a message from the dead letters to the outbox, and a failure the other way.
-	for _, table := range []store.Table[entry]{pending, dead, pending} {
+	// A replay moves a message back to the outbox, so that is gone through twice.
+	for _, table := range []store.Table[entry]{pending, dead, settled, pending} {
 		if err := table.Rewrite(ctx, o.db, func(e *entry) bool { return o.config.Sinks.Reseal(&e.Sink) }); err != nil {
 			return err
 		}
 	}
-	return nil
+	return o.resealEndpoints(ctx)
 }

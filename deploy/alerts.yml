@@ -58,15 +58,27 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "Over 1% of records are rejected. See swapd rejects."}
+      - alert: SwapdDeliveryDown
+        # One bank's dead endpoint is that bank's outage. This is for when several fail and none succeeds.
+        expr: |
+          count by (instance) (rate(swapd_client_delivery_attempts_total{result="failure"}[10m]) > 0) >= 2
+          and on (instance) rate(swapd_delivery_attempts_total{result="success"}[10m]) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} reaches no client's sink. Check its way out: DNS, firewall, proxy."}
       - alert: SwapdEventsLate
-        expr: swapd_outbox_oldest_seconds > 900
+        expr: max by (client) (swapd_client_outbox_oldest_seconds) > 900
         for: 5m
         labels: {severity: warning}
-        annotations: {summary: "An event has waited for over 15 minutes. See swapd deliveries."}
+        annotations: {summary: "An event for {{ $labels.client }} has waited for over 15 minutes. See swapd deliveries --client."}
       - alert: SwapdDeadLetters
-        expr: delta(swapd_outbox_dead_letters[15m]) > 0
+        expr: max by (client) (delta(swapd_client_outbox_dead_letters[15m])) > 0
         labels: {severity: warning}
-        annotations: {summary: "Events were given up. See swapd deliveries --dead."}
+        annotations: {summary: "Events for {{ $labels.client }} were given up. See swapd deliveries --dead --client."}
+      - alert: SwapdEventsTopicLate
+        expr: swapd_events_topic_oldest_seconds > 300
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} holds swaps that have not reached the events topic for five minutes."}
       - alert: SwapdAuditLoss
         expr: increase(swapd_audit_dropped_total[15m]) > 0
         labels: {severity: warning}

@@ -86,7 +86,7 @@ func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
 	}
 	swap := Change{At: a.Time, Swapped: true}
 	next := newEntry(a.Number, line{sightingOf(a)}, [...]Change{swap, swap})
-	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time}, Swap{a.Number, SIM, a.Time})
+	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time, true, a.Device}, Swap{a.Number, SIM, a.Time, true, a.Device})
 	b.replace(s, &next)
 	return true
 }
@@ -148,7 +148,7 @@ func (b *batch) announce(s slot, l line) [len(kinds)]Change {
 	changes := b.rules.changes(l, before)
 	for kind, change := range changes {
 		if change.Swapped && (change.At > before[kind].At || !before[kind].Swapped) {
-			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At})
+			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At, before[kind].At == 0, l.deviceAt(change.At)})
 		}
 	}
 	return changes

@@ -49,6 +49,11 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 	err := d.db.Update(func(tx *store.Tx) error {
 		change(tx, b)
 		d.journal.append(tx, d.table, b.changes, b.checkpointPages)
+		for _, write := range d.inSwapTransaction {
+			if len(b.swaps) > 0 {
+				write(tx, b.swaps)
+			}
+		}
 		return nil
 	})
 	if err != nil {

@@ -59,10 +59,11 @@ type Config struct {
 
 // Detector holds all lines.
 type Detector struct {
-	db     *store.DB
-	config Config
-	table  *table
-	onSwap []func([]Swap)
+	db                *store.DB
+	config            Config
+	table             *table
+	onSwap            []func([]Swap)
+	inSwapTransaction []func(*store.Tx, []Swap)
 
 	queue   groupcommit.Queue[*submission]
 	writing sync.Mutex // Held from the first change of a batch until it is durable or undone.
@@ -80,6 +81,10 @@ type Swap struct {
 	Number ident.Number
 	Kind   Kind
 	At     ident.Millis
+	// First says that the line was not known to have had a phone, or a SIM, before.
+	First bool
+	// Device is the phone in the record that showed the swap, if it had one.
+	Device ident.Device
 }
 
 // Open loads the lines of db.
@@ -109,6 +114,11 @@ func (d *Detector) newRules() rules {
 // OnSwap has notify called with the swaps of each batch, once they are durable. It must be quick, must
 // not keep the slice, and must be set before the first Record.
 func (d *Detector) OnSwap(notify func([]Swap)) { d.onSwap = append(d.onSwap, notify) }
+
+// InSwapTransaction is OnSwap for a function that stores something, which is then durable together with the swaps.
+func (d *Detector) InSwapTransaction(write func(*store.Tx, []Swap)) {
+	d.inSwapTransaction = append(d.inSwapTransaction, write)
+}
 
 // Latest returns the latest change of a kind, and whether the line is known at all.
 func (d *Detector) Latest(number ident.Number, kind Kind) (change Change, known bool) {

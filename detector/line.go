@@ -78,6 +78,16 @@ func (l line) cutAt() ident.Millis {
 	return 0
 }
 
+// deviceAt returns the device that the line showed at exactly that time, or 0.
+func (l line) deviceAt(at ident.Millis) (device ident.Device) {
+	for _, s := range l {
+		if s.at == at && s.device != 0 {
+			device = s.device
+		}
+	}
+	return device
+}
+
 func sightingOf(a *ident.Attach) sighting {
 	s := sighting{at: a.Time, device: a.Device, sim: a.SIM}
 	if a.Origin == ident.Dated {

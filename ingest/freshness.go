@@ -119,7 +119,10 @@ func (at *partitionProgress) describe() string {
 	if err := at.trouble(); err != nil {
 		return fmt.Sprintf("%v: %v", at.Partition, err)
 	}
-	return fmt.Sprintf("%v is %d records behind", at.Partition, max(0, at.end-at.position.Offset))
+	if at.end <= at.position.Offset {
+		return fmt.Sprintf("%v: its leader, broker %d, has not shown where it ends", at.Partition, at.Leader)
+	}
+	return fmt.Sprintf("%v is %d records behind", at.Partition, at.end-at.position.Offset)
 }
 
 // maxBadRun is how many rejects in a row make a topic that used to work count as unreadable.

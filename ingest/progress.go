@@ -29,9 +29,9 @@ type progress struct {
 	topics map[string]*topicProgress
 	// dropped lists the topics that were read before, and are neither being read nor retired.
 	dropped []string
-	// metadataAt is when metadata last listed the partitions of every topic.
-	metadataAt  time.Time
-	unreachable error
+	// metadataAt is when metadata last listed the partitions of every topic, and listedAt when enough brokers agreed.
+	metadataAt, listedAt time.Time
+	unreachable          error
 
 	freshness atomic.Pointer[freshness]
 	advanced  worker.Condition
@@ -118,8 +118,8 @@ func (p *progress) applyMetadata(metadata broker.Metadata, err error, asked time
 	for _, found := range metadata.Partitions {
 		topic := p.topics[found.Topic]
 		if topic.partitions[found.Index] == nil {
-			// It did not exist at the last metadata refresh, so it holds nothing from before that.
-			topic.partitions[found.Index] = &partitionProgress{Partition: found, watermark: p.metadataAt, confirmedAt: p.metadataAt}
+			// It did not exist when the partitions were last listed for certain, so it holds nothing from before that.
+			topic.partitions[found.Index] = &partitionProgress{Partition: found, watermark: p.listedAt, confirmedAt: p.listedAt}
 		}
 		topic.partitions[found.Index].confirm(found, asked)
 		counts[found.Topic]++
@@ -129,6 +129,9 @@ func (p *progress) applyMetadata(metadata broker.Metadata, err error, asked time
 	}
 	if len(metadata.TopicErrors) == 0 {
 		p.metadataAt = asked
+		if !slices.ContainsFunc(metadata.Partitions, func(found broker.Partition) bool { return found.Unconfirmed }) {
+			p.listedAt = asked
+		}
 	}
 	return newErrors
 }

@@ -1,6 +1,8 @@
 package subscriptions
 
 import (
+	"strings"
+
 	"github.com/go-json-experiment/json"
 	"github.com/google/uuid"
 
@@ -25,9 +27,20 @@ func eventType(kind detector.Kind, name string) string {
 	return "org.camaraproject." + API(kind) + ".v0." + name
 }
 
+// KindOf reads the type of an event. It reports false for one that is not a subscription's.
+func KindOf(eventType string) (kind detector.Kind, isSwap, ok bool) {
+	for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
+		if strings.HasPrefix(eventType, "org.camaraproject."+API(kind)+".") {
+			return kind, eventType == SwappedType(kind), true
+		}
+	}
+	return 0, false, false
+}
+
 type eventData struct {
 	PhoneNumber       ident.Number `json:"phoneNumber,omitzero"`
 	SubscriptionID    uuid.UUID    `json:"subscriptionId"`
+	Watchlist         string       `json:"watchlist,omitzero"`
 	TerminationReason reason       `json:"terminationReason,omitzero"`
 }
 
@@ -55,4 +68,24 @@ func message(sub *Subscription, name, occasion string, why reason, at, now ident
 		ID: uuid.NewSHA1(sub.ID, []byte(occasion)).String(), Stream: sub.ID.String(), Client: sub.Client, Line: sub.Line,
 		Sink: sub.Sink, Type: eventType(sub.Kind, name), Queued: now,
 	}.AsCloudEvent(sub.Source, at, encoded)
+}
+
+func (w *Watchlist) swappedEvent(kind detector.Kind, line ident.Number, at, now ident.Millis) delivery.Message {
+	return w.message(eventType(kind, "swapped"), eventData{PhoneNumber: line}, at.String(), at, now)
+}
+
+// endedEvent says that a line is no longer watched for a kind, or with no line that the list has lost a number or the kind.
+func (w *Watchlist) endedEvent(kind detector.Kind, line ident.Number, occasion string, now ident.Millis) delivery.Message {
+	data := eventData{PhoneNumber: line, TerminationReason: terminated}
+	return w.message(eventType(kind, "subscription-ended"), data, occasion+" "+now.String(), now, now)
+}
+
+// message builds an event of a watchlist, which is a subscription's event with the list's name added.
+func (w *Watchlist) message(eventType string, data eventData, occasion string, at, now ident.Millis) delivery.Message {
+	data.SubscriptionID, data.Watchlist = w.ID, w.Name
+	encoded, _ := json.Marshal(data) // Its shape is fixed.
+	return delivery.Message{
+		ID:     uuid.NewSHA1(w.ID, []byte(eventType+" "+data.PhoneNumber.String()+" "+occasion)).String(),
+		Stream: w.ID.String(), Client: w.Client, Line: data.PhoneNumber, Sink: w.Sink, Type: eventType, Queued: now,
+	}.AsCloudEvent(w.Source, at, encoded)
 }

@@ -51,7 +51,7 @@ func (s *Service) applyCreate(tx *store.Tx, c createCommand) error {
 	records.Put(tx, sub.key(), *sub)
 	s.setTimer(tx, sub)
 	// A swap that was detected while this command was on its way found no subscription, so check the line again.
-	tx.OnCommit(func() { s.worklist.addLine(sub.Line) })
+	tx.OnCommit(func() { s.worklist.addLines([]ident.Number{sub.Line}) })
 	return nil
 }
 
@@ -157,9 +157,12 @@ func (s *Service) sinkGone(tx *store.Tx, m delivery.Message, at ident.Millis) {
 	}
 }
 
-// EndOnLine ends a client's subscriptions on a line, as a part of applying a command. With no client it
-// ends everyone's that were made with a subscriber's token.
+// EndOnLine ends a client's subscriptions on a line and takes it off its watchlists, as a part of applying a command.
+// With no client it ends everyone's that were made with a subscriber's token.
 func (s *Service) EndOnLine(tx *store.Tx, client string, line ident.Number, now ident.Millis) {
+	if client != "" {
+		s.dropFromWatchlists(tx, client, line, false, now)
+	}
 	for _, sub := range onLine(tx, line) {
 		if (sub.Client == client || client == "" && sub.Anonymous) && sub.Ended == 0 {
 			s.end(tx, &sub, terminated, now)
@@ -171,6 +174,7 @@ func (s *Service) EndOnLine(tx *store.Tx, client string, line ident.Number, now 
 // Erase removes a line's subscriptions, as a part of applying a command. A client must learn that it is no longer
 // covered, so each subscription whose last event has not been delivered gets a new one, without the number.
 func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
+	s.dropFromWatchlists(tx, "", line, true, now)
 	for _, sub := range onLine(tx, line) {
 		withoutNumber := sub
 		withoutNumber.Line = 0

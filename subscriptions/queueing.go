@@ -1,6 +1,7 @@
 package subscriptions
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -21,12 +22,13 @@ const maxWorklist = 1 << 20
 type worklist struct {
 	wake worker.Signal
 
-	mu     sync.Mutex
-	lines  []ident.Number
-	rescan bool
+	mu                       sync.Mutex
+	lines                    []ident.Number
+	rescan, rescanWatchlists bool
 
-	// scanFrom is the key at which a running scan continues, or nil. Only queueEvents uses it.
-	scanFrom []byte
+	// scanFrom is the key at which a running scan continues, or nil. Only queueEvents uses these two.
+	scanFrom  []byte
+	watchScan watchScan
 }
 
 func (w *worklist) addSwaps(swaps []detector.Swap) {
@@ -39,57 +41,78 @@ func (w *worklist) addSwaps(swaps []detector.Swap) {
 	})
 }
 
-func (w *worklist) addLine(line ident.Number) { w.update(func() { w.lines = append(w.lines, line) }) }
-func (w *worklist) requestScan()              { w.update(func() { w.rescan = true }) }
+func (w *worklist) addLines(lines []ident.Number) {
+	w.update(func() { w.lines = append(w.lines, lines...) })
+}
+
+func (w *worklist) requestScan()      { w.update(func() { w.rescan, w.rescanWatchlists = true, true }) }
+func (w *worklist) requestWatchScan() { w.update(func() { w.rescanWatchlists = true }) }
 
 // update changes the worklist under its lock, and wakes queueEvents.
 func (w *worklist) update(change func()) {
 	w.mu.Lock()
 	change()
 	if len(w.lines) > maxWorklist {
-		w.lines, w.rescan = nil, true
+		w.lines, w.rescan, w.rescanWatchlists = nil, true, true
 	}
 	w.mu.Unlock()
 	w.wake.Notify()
 }
 
-// drain empties the worklist and returns its lines. It starts a scan if one was requested.
-func (w *worklist) drain() []ident.Number {
+// drain empties the worklist and returns its lines. It starts a scan of subscriptions if one was requested, and reports
+// whether one of the watchlists was.
+func (w *worklist) drain() (lines []ident.Number, scanWatchlists bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	lines := w.lines
+	lines, scanWatchlists = w.lines, w.rescanWatchlists
 	if w.rescan {
 		w.scanFrom = []byte{}
 	}
-	w.lines, w.rescan = nil, false
-	return lines
+	w.lines, w.rescan, w.rescanWatchlists = nil, false, false
+	return lines, scanWatchlists
 }
 
-// queueEvents handles the lines that have swapped, and then one step of a scan if one is under way, so
+// queueEvents handles the lines that have swapped, and then one step of each scan that is under way, so
 // that a scan does not hold up new events.
 func (s *Service) queueEvents(ctx context.Context) (time.Duration, error) {
 	w := &s.worklist
-	err := s.queueForLines(ctx, w.drain())
+	lines, scanWatchlists := w.drain()
+	err := s.queueForLines(ctx, lines)
 	if err == nil && w.scanFrom != nil {
 		err = s.scanStep()
+	}
+	if err == nil && (scanWatchlists || time.Since(w.watchScan.lastDropped) >= consentScanInterval) {
+		err = s.startWatchScan()
+	}
+	if err == nil && len(w.watchScan.lists) > 0 {
+		err = s.watchScanStep()
 	}
 	switch {
 	case err != nil:
 		w.requestScan()
 		return 0, err
-	case w.scanFrom != nil:
+	case w.scanFrom != nil || len(w.watchScan.lists) > 0:
 		return 0, nil
 	}
-	return worker.Never, nil
+	return max(time.Second, consentScanInterval-time.Since(w.watchScan.lastDropped)), nil
 }
 
 func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error {
-	if active, err := s.Count(); err != nil || active == 0 {
+	active, countErr := s.Count()
+	watched, err := s.Watched()
+	if err = cmp.Or(countErr, err); err != nil || active+watched == 0 {
 		return err
 	}
 	lines = slices.DeleteFunc(lines, func(line ident.Number) bool { return !s.config.Shards.HasLine(line) })
 	slices.Sort(lines)
-	for lines = slices.Compact(lines); len(lines) > 0 && ctx.Err() == nil; {
+	lines = slices.Compact(lines)
+	if watched > 0 {
+		err = s.queueWatchedLines(lines)
+	}
+	if err != nil || active == 0 {
+		return err
+	}
+	for len(lines) > 0 && ctx.Err() == nil {
 		var subs []Subscription
 		err := s.log.DB().View(func(tx *store.Tx) error {
 			for ; len(lines) > 0 && len(subs) < batchSize; lines = lines[1:] {

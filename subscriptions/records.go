@@ -21,7 +21,7 @@ const (
 	// timers is keyed by a subscription's next deadline, line and id. The value is the end of the grace period
 	// during which the timer may wait for the feed to catch up, or 0.
 	timers = store.Bucket("subscriptions-timers")
-	// counts has the active subscriptions of each client, and their total.
+	// counts has the active subscriptions and watched numbers of each client together, and the total of each.
 	counts = store.Bucket("subscriptions-counts")
 )
 
@@ -44,7 +44,10 @@ func (s *Subscription) Pack(f *store.Fields) {
 	store.Text(f, &s.Version)
 }
 
-var totalKey = []byte{0xff}
+var (
+	totalKey   = []byte{0xff}
+	watchedKey = []byte{0xff, 0xff}
+)
 
 func recordKey(line ident.Number, id uuid.UUID) []byte { return append(line.Key(), id[:]...) }
 
@@ -66,6 +69,15 @@ func (s *Subscription) deadline() (ident.Millis, reason) {
 		return tokenEnd, tokenExpired
 	}
 	return s.Expires, expired
+}
+
+// Ends returns when time ends the subscription, if ever. That may be before it expires, since its
+// last event must go out while the sink takes its token.
+func (s *Subscription) Ends() ident.Millis {
+	running := *s
+	running.Ended = 0
+	at, _ := running.deadline()
+	return at
 }
 
 func (s *Subscription) timerKey() []byte {

@@ -39,6 +39,7 @@ func (r removal) prefix() []byte {
 // from here on. Their subscription-ended events are queued in the background.
 func (s *Service) EndClient(tx *store.Tx, client string, now ident.Millis) {
 	s.startRemoval(tx, removal{Client: client, At: now})
+	s.endWatching(tx, client, []detector.Kind{detector.Device, detector.SIM}, now)
 }
 
 // EndScopes is EndClient for the subscriptions that needed one of the scopes.
@@ -46,6 +47,7 @@ func (s *Service) EndScopes(tx *store.Tx, client string, scopes []string, now id
 	for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
 		if slices.Contains(scopes, CreateScope(kind)) {
 			s.startRemoval(tx, removal{Client: client, At: now, Kind: &kind})
+			s.endWatching(tx, client, []detector.Kind{kind}, now)
 		}
 	}
 }

@@ -2,7 +2,7 @@
 //
 // A subscription has a cursor: the time of the last swap for which it got an event. An event is due when its line
 // has a newer swap. Queueing the event moves the cursor in the same transaction. So queueing twice is harmless,
-// and a scan of all subscriptions at start finds whatever a crash left out.
+// and a scan of all subscriptions at start finds whatever a crash left out. A Watchlist does the same for many lines.
 package subscriptions
 
 import (
@@ -76,13 +76,16 @@ func (s *Subscription) Active() bool {
 
 // Config holds the quotas, and what subscriptions need from elsewhere.
 type Config struct {
-	// ClientQuota and LineQuota bound one client's active subscriptions, in all and on one line.
+	// ClientQuota and LineQuota bound one client's active subscriptions, in all and on one line. Each number on
+	// a watchlist counts against the first.
 	ClientQuota, LineQuota int64
 
 	Lines  *detector.Detector
 	Outbox *delivery.Outbox
 	// Refuses, if set, reports whether a line's subscriber does not let a client use an API.
 	Refuses func(client, api string, line ident.Number) (bool, error)
+	// MayWatch, if set, reports whether a line may stay on a client's watchlist, to which it was added for a purpose.
+	MayWatch func(client, purpose, api string, line ident.Number) (bool, error)
 	// Watermark returns a moment before which every attach has been recorded.
 	Watermark func() time.Time
 	// Shards says which lines this node queues events for.
@@ -102,6 +105,7 @@ type Service struct {
 	create        cmdlog.Op[createCommand]
 	advance       cmdlog.Op[advanceCommand]
 	finishRemoval cmdlog.Op[removal]
+	watchlists    watchlistCommands
 
 	worklist   worklist
 	wakeTimers worker.Signal
@@ -115,7 +119,8 @@ func New(log *cmdlog.Log, config Config) *Service {
 	}
 	s := &Service{config: config, log: log, wakeTimers: worker.NewSignal()}
 	s.worklist.wake = worker.NewSignal()
-	s.worklist.rescan = true
+	s.worklist.rescan, s.worklist.rescanWatchlists = true, true
+	s.watchlists = s.defineWatchlists(log)
 	s.create = cmdlog.Define(log, "subscription.create/1", s.applyCreate)
 	s.advance = cmdlog.Define(log, "subscription.advance/1", s.applyAdvance)
 	s.finishRemoval = cmdlog.Define(log, "subscription.client-ended/1", applyFinishRemoval)
@@ -159,6 +164,23 @@ func (s *Service) Delete(sub Subscription) error {
 	}
 	due.End = deleted
 	return s.advance(advanceCommand{At: ident.Now(), Steps: []step{due}})
+}
+
+// EndAfter ends a client's subscriptions to an API on a line that would last beyond a time, as when consent is cut short.
+func (s *Service) EndAfter(client, api string, line ident.Number, until ident.Millis) error {
+	subs, err := s.OnLine(line)
+	var steps []step
+	for _, sub := range subs {
+		if sub.Client == client && API(sub.Kind) == api && sub.Ended == 0 && (sub.Expires == 0 || sub.Expires > until) {
+			due, dueErr := s.dueStep(&sub)
+			due.End = terminated
+			steps, err = append(steps, due), cmp.Or(err, dueErr)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return s.appendSteps(steps)
 }
 
 // Reseal seals the secrets of all subscriptions with the current key.

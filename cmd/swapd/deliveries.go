@@ -14,13 +14,14 @@ import (
 // events is the flags that choose events.
 type events struct {
 	ID           []string `help:"An event's id; repeats."`
-	Subscription string   `placeholder:"ID" help:"The events of this subscription."`
+	Subscription string   `placeholder:"ID" help:"The events of this subscription or watchlist."`
+	Client       string   `placeholder:"NAME" env:"SWAPD_EVENTS_CLIENT" help:"The events of this client."`
 	Since        pastTime `placeholder:"TIME" help:"Those queued from then on: RFC 3339, or how long ago."`
 	Until        pastTime `placeholder:"TIME" help:"Those queued up to then."`
 }
 
 func (e events) filter() delivery.Filter {
-	return delivery.Filter{IDs: e.ID, Subscription: e.Subscription, Since: e.Since.at, Until: e.Until.at}
+	return delivery.Filter{IDs: e.ID, Subscription: e.Subscription, Client: e.Client, Since: e.Since.at, Until: e.Until.at}
 }
 
 type deliveriesCommand struct {
@@ -32,7 +33,7 @@ type deliveriesCommand struct {
 }
 
 func (deliveriesCommand) Help() string {
-	return "Examples:\n\n\tswapd deliveries --dead\n\tswapd deliveries --since 2h --json"
+	return "Examples:\n\n\tswapd deliveries --dead --client bank\n\tswapd deliveries --since 2h --json"
 }
 
 func (c *deliveriesCommand) Run(s *session) error {
@@ -62,14 +63,14 @@ type replayCommand struct {
 }
 
 func (replayCommand) Help() string {
-	return "Examples:\n\n\tswapd replay --subscription 019b76da-a800-7c3e-8f41-5d2c9e0b7a16\n\tswapd replay --since 96h --until 72h\n\tswapd replay --all"
+	return "Examples:\n\n\tswapd replay --subscription 019b76da-a800-7c3e-8f41-5d2c9e0b7a16\n\tswapd replay --since 96h --until 72h\n\tswapd replay --client bank\n\tswapd replay --all"
 }
 
 func (c *replayCommand) Run(s *session) error {
 	filter := c.Events.filter()
 	filter.IDs = append(filter.IDs, c.IDs...)
-	if !c.All && len(filter.IDs) == 0 && filter.Subscription == "" && filter.Since == 0 && filter.Until == 0 {
-		return usageError{errors.New("say which dead letters: ids, --subscription, --since, --until or --all")}
+	if !c.All && len(filter.IDs) == 0 && filter.Subscription == "" && filter.Client == "" && filter.Since == 0 && filter.Until == 0 {
+		return usageError{errors.New("say which dead letters: ids, --client, --subscription, --since, --until or --all")}
 	}
 	return show(s, c.Target, c.Format, admin.Replay, filter, func(replayed admin.Replayed) error {
 		if replayed.Count == 0 && len(filter.IDs) > 0 {

@@ -174,7 +174,13 @@ func loadTable[R any](im *importer, in io.Reader, columns []sheet.Column, parse 
 		}
 		columns[i].Title = title
 	}
-	rows, err := sheet.Table(in, sheet.Options{Columns: columns, Encoding: im.Encoding, Warn: im.warn})
+	options := sheet.Options{Columns: columns, Encoding: im.Encoding, Warn: im.warn}
+	if im.Kind == "consents" { // An expiry or a list of APIs that is overlooked makes a grant wider than it is.
+		options.Ignored = func(title string) {
+			im.warn(fmt.Sprintf("the column %.60q is ignored; if it limits the consent, map it with --field expirationDate=… or --field apis=…", title))
+		}
+	}
+	rows, err := sheet.Table(in, options)
 	if err != nil {
 		return err
 	}

@@ -52,6 +52,12 @@ func (c *statusCommand) Run(s *session) error {
 	}
 	summary.add("Lines", formatInt(status.Lines))
 	summary.add("Subscriptions", formatInt(status.Subscriptions))
+	if status.Watched > 0 {
+		summary.add("Watched numbers", formatInt(status.Watched))
+	}
+	if topic := status.EventsTopic; topic != nil {
+		summary.add("Events topic", fmt.Sprintf("%d swaps not yet known to be published (the oldest for %d s)", topic.Swaps, topic.OldestSeconds))
+	}
 	summary.add("Outbox", fmt.Sprintf("%d waiting (the oldest for %d s), %d dead", status.Pending, status.OldestPending, status.Dead))
 	summary.add("Since start", fmt.Sprintf("%d attaches, %d rejects, %d device swaps, %d SIM swaps, %d events delivered",
 		status.Accepted, status.Rejected, status.DeviceSwaps, status.SIMSwaps, status.Delivered))
@@ -126,6 +132,9 @@ func (c *lineCommand) Run(s *session) error {
 		}
 		for _, doubt := range line.Doubts {
 			summary.add("In doubt", doubt.Kind+" swap, as late as "+formatTime(doubt.Time)+": "+doubt.Reason)
+		}
+		for _, w := range line.Watchlists {
+			summary.add("On a watchlist", w.Name+", of "+w.Client)
 		}
 		verdict := map[bool]string{true: "SWAP: ", false: ""}
 		history := table{{"TIME", "IMEI", "DEVICE", "IMSI", "SIM"}}

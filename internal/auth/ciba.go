@@ -65,12 +65,11 @@ func (i *Issuer) cibaParameters(r *http.Request, c *client) (scope, hint string,
 		}
 		return claims.Scope, claims.LoginHint, err
 	}
-	// Telefónica's SDK has other words for both.
 	hint = form.Get("login_hint")
-	if number, ok := strings.CutPrefix(hint, "phone_number:"); ok {
+	if number, ok := strings.CutPrefix(hint, "phone_number:"); ok { // As Telefónica's SDK writes it.
 		hint = "tel:" + number
 	}
-	return form.Get("purpose") + " " + form.Get("scope"), hint, nil
+	return scopeIn(form), hint, nil
 }
 
 func (i *Issuer) poll(r *http.Request) (*Grant, error) {

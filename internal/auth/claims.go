@@ -20,7 +20,12 @@ type outsideClaims struct {
 	headerType string
 	// introspected claims may lack those that a JWT must have, as the issuer has checked them.
 	introspected bool
+	// needsAudience is for the introspection of a JWT that had none.
+	needsAudience bool
 }
+
+// errLacksClaims is wrapped if a token may be good, and does not say enough.
+var errLacksClaims = errors.New("a lightweight token needs --introspection-client")
 
 // at returns the claim of a name, or else the one at that dotted path.
 func (c outsideClaims) at(path string) *fastjson.Value {
@@ -80,7 +85,9 @@ func (o *ExternalIssuer) checkValidity(c outsideClaims, _ *Grant) error {
 		return errors.New("the issuer says that it is not active")
 	case c.needs("iss") && c.text("iss") != o.config.URL:
 		return errors.New("it is from another issuer")
-	case c.needs("aud") && !slices.Contains(c.texts("aud"), o.config.Audience):
+	case !c.introspected && !c.Exists("aud"):
+		return fmt.Errorf("it has no aud (%w)", errLacksClaims)
+	case (c.needs("aud") || c.needsAudience) && !slices.Contains(c.texts("aud"), o.config.Audience):
 		return errors.New("it is for another audience")
 	case c.time("nbf") > ident.Now().Add(clockSkew):
 		return errors.New("it is not valid yet")
@@ -146,8 +153,8 @@ func (o *ExternalIssuer) readLine(c outsideClaims, g *Grant) (err error) {
 	case strings.HasPrefix(c.text("sub"), "tel:"):
 		return errors.New("it is a subscriber's, and has no claim " + name + ": to read the number from sub, the operator sets --phone-claim sub")
 	case !o.isClientsOwn(c, g.Client):
-		return errors.New("it has no claim " + name + " that names a line, and nothing shows that it is a client's own: " +
-			"the operator should check --phone-claim and --two-legged-claim")
+		return fmt.Errorf("it has no claim %s that names a line, and nothing shows that it is a client's own: "+
+			"the operator should check --phone-claim and --two-legged-claim (%w)", name, errLacksClaims)
 	}
 	return nil
 }
@@ -177,7 +184,7 @@ func (o *ExternalIssuer) isClientsOwn(c outsideClaims, client string) bool {
 		return !c.hasAny("scp")
 	case c.hasAny("clientHost", "clientAddress"): // Keycloak's service accounts.
 		return true
-	case c.text("preferred_username") == "service-account-"+strings.ToLower(client):
+	case cmp.Or(c.text("preferred_username"), c.text("username")) == "service-account-"+strings.ToLower(client):
 		return !c.hasAny("sid", "session_state")
 	}
 	return !c.hasAny("sub", "sid", "session_state", "username", "user_name", "preferred_username", "email", "phone_number", "msisdn")

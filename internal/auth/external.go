@@ -78,17 +78,25 @@ func (o *ExternalIssuer) check(ctx context.Context, token string) (*Grant, time.
 		}
 		headerType, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
 		g, err := o.grant(claims, outsideClaims{headerType: headerType})
+		if errors.Is(err, errLacksClaims) && o.config.IntrospectAs != "" {
+			// Keycloak's lightweight tokens leave most claims to introspection.
+			return o.checkByIntrospection(ctx, token, outsideClaims{introspected: true, needsAudience: !fastjson.Exists(claims, "aud")})
+		}
 		return g, signatureCacheTTL, err
 	case errors.As(err, &otherAlgorithm):
-		return nil, 0, fmt.Errorf("%w: it is not signed with an accepted algorithm", ErrToken)
+		return nil, 0, fmt.Errorf("%w: it is not signed with an accepted algorithm, and may be a refresh token", ErrToken)
 	case o.config.IntrospectAs == "":
 		return nil, 0, fmt.Errorf("%w: it is not a JWT", ErrToken)
 	}
+	return o.checkByIntrospection(ctx, token, outsideClaims{introspected: true})
+}
+
+func (o *ExternalIssuer) checkByIntrospection(ctx context.Context, token string, expected outsideClaims) (*Grant, time.Duration, error) {
 	claims, err := o.introspect(ctx, token)
 	if err != nil {
 		return nil, 0, err
 	}
-	g, err := o.grant(claims, outsideClaims{introspected: true})
+	g, err := o.grant(claims, expected)
 	return g, introspectionCacheTTL, err
 }
 

@@ -3,6 +3,7 @@ package auth
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -56,8 +57,11 @@ func (i *Issuer) clientCredentials(r *http.Request) (*Grant, error) {
 	if !c.mayBeTwoLegged() {
 		return nil, badRequest("unauthorized_client", "this client may have only three-legged tokens")
 	}
-	return i.grant(&c, r.PostForm.Get("scope"))
+	return i.grant(&c, scopeIn(r.PostForm))
 }
+
+// scopeIn returns a form's scope. Telefónica's SDK sends it as purpose.
+func scopeIn(form url.Values) string { return form.Get("purpose") + " " + form.Get("scope") }
 
 // grant gives a client the scopes that it asks for, or all of its own if it names none.
 func (i *Issuer) grant(c *client, parameter string) (*Grant, error) {

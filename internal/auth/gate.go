@@ -86,9 +86,12 @@ func (g *Gate) applyClient(ctx context.Context, grant *Grant) (*Grant, error) {
 	}
 	switch {
 	case !g.source.current(grant, &c):
-		return nil, fmt.Errorf("%w: it has been revoked, or its client has been removed", ErrToken)
+		return nil, fmt.Errorf("%w: it has been revoked, its client has been removed, or the key has been rotated", ErrToken)
 	case grant.Line == 0 && !c.mayBeTwoLegged():
 		return nil, fmt.Errorf("%w: this client may have only three-legged tokens", ErrToken)
+	case !c.mayBeTwoLegged() && len(c.Purposes) > 0 && c.Purposes[grant.Purpose] == "":
+		// It could otherwise avoid the need for consent by naming no purpose, or one of its own making.
+		return nil, fmt.Errorf("%w: its scope must name one of the client's purposes", ErrToken)
 	case len(c.Withdrawn) == 0:
 		return grant, nil
 	case slices.Contains(c.Withdrawn, grant.Purpose):
@@ -101,12 +104,26 @@ func (g *Gate) applyClient(ctx context.Context, grant *Grant) (*Grant, error) {
 
 // Throttle counts a request against its client's limit, and returns the seconds to wait if it is over.
 func (g *Gate) Throttle(client string) int {
-	limit := g.rateLimit
+	if limit, burst := g.limitOf(client); limit > 0 {
+		return g.limiters.retryAfter(client, limit, burst)
+	}
+	return 0
+}
+
+// Charge counts more requests against a client's limit, even if that puts it in debt. Later requests wait until that is
+// paid, so a batch may be larger than the burst.
+func (g *Gate) Charge(client string, requests int) {
+	limit, burst := g.limitOf(client)
+	for ; limit > 0 && requests > 0; requests -= burst {
+		g.limiters.get(client, limit, burst).ReserveN(time.Now(), min(requests, burst))
+	}
+}
+
+// limitOf returns a client's requests per second, or 0 if it has no limit.
+func (g *Gate) limitOf(client string) (limit float64, burst int) {
+	limit = g.rateLimit
 	if own := g.registry.Settings(client).RateLimit; own != nil {
 		limit = *own
 	}
-	if limit == 0 {
-		return 0
-	}
-	return g.limiters.retryAfter(client, limit, int(math.Ceil(min(limit, math.MaxInt32))))
+	return limit, int(math.Ceil(min(limit, math.MaxInt32)))
 }

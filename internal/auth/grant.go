@@ -47,6 +47,17 @@ func (g *Grant) Allows(scope string) bool {
 	return Covers(g.Scopes, scope) && !slices.Contains(g.withdrawn, scope)
 }
 
+// Require returns why the grant does not allow a scope, or nil.
+func (g *Grant) Require(scope string) error {
+	switch {
+	case g.Allows(scope):
+		return nil
+	case Covers(g.Scopes, scope):
+		return errors.New("the operator has withdrawn the scope " + scope + " from this client")
+	}
+	return errors.New("the access token lacks the scope " + scope)
+}
+
 // Covers reports whether one of held is the scope itself or the name of its API.
 func Covers(held []string, scope string) bool {
 	scope = currentName(scope)

@@ -127,7 +127,7 @@ func (i *Issuer) check(_ context.Context, token string) (*Grant, time.Duration, 
 	keys := i.currentKeys()
 	var claims accessClaims
 	if err != nil || parsed.Headers[0].ExtraHeaders[jose.HeaderType] != accessTokenType || parsed.Claims(keys.signing.Public(), &claims) != nil {
-		return nil, 0, fmt.Errorf("%w: it was not issued by this service, or its key has been rotated since", ErrToken)
+		return nil, 0, fmt.Errorf("%w: it is not an access token of this service, or the key has been rotated", ErrToken)
 	}
 	g := &Grant{
 		Client: claims.ClientID, generation: claims.Generation, signedWith: keys.sealing,

@@ -20,8 +20,7 @@ func newLimiters() *limiters {
 	return &limiters{cache}
 }
 
-// retryAfter takes one request from the key's allowance, or returns how many seconds it must wait for one.
-func (l *limiters) retryAfter(key string, perSecond float64, burst int) int {
+func (l *limiters) get(key string, perSecond float64, burst int) *rate.Limiter {
 	limiter, ok := l.byKey.Get(key)
 	if !ok {
 		limiter = rate.NewLimiter(rate.Limit(perSecond), burst)
@@ -33,7 +32,12 @@ func (l *limiters) retryAfter(key string, perSecond float64, burst int) int {
 		limiter.SetLimit(rate.Limit(perSecond))
 		limiter.SetBurst(burst)
 	}
-	now := time.Now()
+	return limiter
+}
+
+// retryAfter takes one request from the key's allowance, or returns how many seconds it must wait for one.
+func (l *limiters) retryAfter(key string, perSecond float64, burst int) int {
+	limiter, now := l.get(key, perSecond, burst), time.Now()
 	if limiter.AllowN(now, 1) {
 		return 0
 	}

@@ -89,8 +89,10 @@ func (i *Issuer) verifyJWT(r *http.Request, parameter string, refuse func(why st
 	switch {
 	case !slices.ContainsFunc(keys, func(key jose.JSONWebKey) bool { return parsed.Claims(key, &claims) == nil }):
 		return c, claims, refuse("unknown client, or " + parameter + " is not signed with one of its keys")
-	case claims.ValidateWithLeeway(jwt.Expected{AnyAudience: jwt.Audience{i.URL, i.URL + tokenPath, i.URL + r.URL.Path}}, clockSkew) != nil:
-		return c, claims, refuse(parameter + " has expired, is not valid yet, or its aud is not " + i.URL + r.URL.Path)
+	case !slices.ContainsFunc([]string{i.URL, i.URL + tokenPath, i.URL + r.URL.Path}, claims.Audience.Contains):
+		return c, claims, refuse("the aud of " + parameter + " must be " + i.URL + r.URL.Path)
+	case claims.ValidateWithLeeway(jwt.Expected{}, clockSkew) != nil:
+		return c, claims, refuse(parameter + " has expired, or is not valid yet")
 	case claims.Expiry == nil || claims.ID == "":
 		return c, claims, refuse(parameter + " needs exp and jti")
 	case claims.IssuedAt != nil && expiry.Sub(issued) > maxAssertionLifetime,

@@ -123,10 +123,15 @@ func (c *Call) subject(phoneNumber *string, mayRepeat bool) (line ident.Number, 
 // Consent returns until when a line's subscriber allows this request, where 0 is without end, or else the response that
 // refuses it.
 func (c *Call) Consent(line ident.Number) (until ident.Millis, err error) {
+	return c.ConsentTo(c.API, line)
+}
+
+// ConsentTo is Consent for a route that stands for another API.
+func (c *Call) ConsentTo(api string, line ident.Number) (until ident.Millis, err error) {
 	if c.Permits == nil {
 		return 0, nil
 	}
-	return c.Permits(c.Grant.Client, c.Grant.Purpose, c.API, line)
+	return c.Permits(c.Grant.Client, c.Grant.Purpose, api, line)
 }
 
 // TwoLegged refuses a token that speaks for a subscriber, on a route that is about more than one.

@@ -44,6 +44,11 @@ func (c *Call) Body() ([]byte, error) {
 
 // Bulk returns the body of a request that brings many records, which may be gzipped.
 func (c *Call) Bulk() ([]byte, error) {
+	return c.BulkOf("one JSON record, an array of them, or JSON Lines")
+}
+
+// BulkOf is Bulk for a route that says what its body should be.
+func (c *Call) BulkOf(what string) ([]byte, error) {
 	const limit = "16 MiB"
 	r := c.Request()
 	if err := c.TwoLegged(); err != nil {
@@ -62,7 +67,7 @@ func (c *Call) Bulk() ([]byte, error) {
 		data, err = readAll(unzipped, -1, maxBulk, limit+" after decompression")
 	}
 	if err == nil && len(bytes.TrimSpace(data)) == 0 {
-		err = Invalid("the request body is empty: send one JSON record, an array of them, or JSON Lines")
+		err = Invalid("the request body is empty: send " + what)
 	}
 	return data, err
 }
@@ -111,6 +116,31 @@ func Parse[B any](data []byte) (body B, err error) {
 		return exact, Invalid(misspelled[B](data, err) + " is misspelled: letter case, dashes and underscores count")
 	}
 	return exact, nil
+}
+
+// DecodeExactly is Decode for swapd's own APIs, which take no unknown key.
+func DecodeExactly[B any](c *Call) (body B, err error) {
+	data, err := c.Body()
+	if err == nil {
+		err = checkTokens(data)
+	}
+	if err != nil {
+		return body, err
+	}
+	return ParseList[B](data)
+}
+
+// ParseList decodes one JSON object that has no unknown key. It lets nulls pass, so that one in a list of raw values can be
+// refused by itself.
+func ParseList[B any](data []byte) (body B, err error) {
+	if start := bytes.TrimSpace(data); len(start) == 0 || start[0] != '{' {
+		return body, Invalid("the request body must be a JSON object")
+	}
+	err = json.Unmarshal(data, &body, noUnknown)
+	if semantic, ok := errors.AsType[*json.SemanticError](err); ok && errors.Is(err, json.ErrUnknownName) {
+		return body, Invalid(name(semantic.JSONPointer) + " is not a property of this request")
+	}
+	return body, explain(err)
 }
 
 // misspelled names the first unknown key, unless a reader that forgives spelling does not know it either.

@@ -2,7 +2,7 @@ package camara
 
 import (
 	"bytes"
-	"strconv"
+	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -24,7 +24,7 @@ func RefuseStrayAge(body []byte) error {
 			text := token.String()
 			within, count := d.StackIndex(d.StackDepth())
 			isName := within == '{' && count%2 == 1
-			stray = isName && strings.HasPrefix(strings.ToLower(text), "max") || !isName && isShortNumber(text)
+			stray = isName && isAgeName(text) || !isName && period.MatchString(text)
 		}
 		if stray && d.StackPointer() != "/phoneNumber" {
 			return Invalid(name(d.StackPointer()) + " is not a property of this request, and may be meant as maxAge: send maxAge, in hours")
@@ -32,8 +32,20 @@ func RefuseStrayAge(body []byte) error {
 	}
 }
 
-// isShortNumber tells a number of hours or minutes in quotes from an identifier made of digits.
-func isShortNumber(text string) bool {
-	_, err := strconv.ParseUint(strings.TrimSpace(text), 10, 18)
-	return err == nil
+// RefuseAgeInQuery returns an error if a request has in its URL what belongs in its body as maxAge.
+func RefuseAgeInQuery(c *Call) error {
+	if c.Request().URL.RawQuery == "" {
+		return nil
+	}
+	for key := range c.QueryParams() {
+		if isAgeName(key) {
+			return Invalid("maxAge goes in the body, not in the URL")
+		}
+	}
+	return nil
 }
+
+func isAgeName(key string) bool { return strings.HasPrefix(strings.ToLower(key), "max") }
+
+// period matches a length of time in quotes, such as "300", "300h" or "P13D", and not an identifier made of digits.
+var period = regexp.MustCompile(`(?i)^\s*(\d{1,6}(\.\d+)?\s*(h|hrs?|hours?|d|days?)?|PT?\d+[DHW]\w*)\s*$`)

@@ -58,6 +58,9 @@ func (d *demo) play(ctx context.Context, rate float64) error {
 		}
 		d.eventArrived.Wait(ctx, 5*time.Second)
 		d.check(token)
+		if err := d.showWatchlist(ctx, token); err != nil {
+			return err
+		}
 	}
 	d.suggest(header)
 	return d.probes.run(ctx, rate)
@@ -87,9 +90,9 @@ func (d *demo) attachAll(ctx context.Context) error {
 	})
 }
 
-// post calls the API without the network, so that it works whatever certificate the demo was given.
-func (d *demo) post(token, path, body string) *httptest.ResponseRecorder {
-	request := httptest.NewRequest(http.MethodPost, path, strings.NewReader(body))
+// call calls the API without the network, so that it works whatever certificate the demo was given.
+func (d *demo) call(token, method, path, body string) *httptest.ResponseRecorder {
+	request := httptest.NewRequest(method, path, strings.NewReader(body))
 	response := httptest.NewRecorder()
 	request.Header.Set("Authorization", "Bearer "+token)
 	d.node.API().ServeHTTP(response, request)
@@ -99,7 +102,7 @@ func (d *demo) post(token, path, body string) *httptest.ResponseRecorder {
 func (d *demo) subscribe(token string) {
 	for kind, version := range []string{detector.Device: "v0.1", detector.SIM: "v0.3"} {
 		kind := detector.Kind(kind)
-		response := d.post(token, "/"+subscriptions.API(kind)+"/"+version+"/subscriptions", fmt.Sprintf(
+		response := d.call(token, http.MethodPost, "/"+subscriptions.API(kind)+"/"+version+"/subscriptions", fmt.Sprintf(
 			`{"protocol":"HTTP","sink":%q,"types":[%q],"config":{"subscriptionDetail":{"phoneNumber":"%v"}}}`,
 			d.sinkURL, subscriptions.SwappedType(kind), firstLine))
 		if response.Code != http.StatusCreated {
@@ -110,10 +113,29 @@ func (d *demo) subscribe(token string) {
 	d.say("bank", fmt.Sprintf("subscribes to the device and SIM swaps of %v", firstLine))
 }
 
+// showWatchlist watches the last few lines, and swaps one of them.
+func (d *demo) showWatchlist(ctx context.Context, token string) error {
+	const path, count = "/watchlists/v1/customers", 10
+	var numbers []string
+	for i := simulatedLines - count; i < simulatedLines; i++ {
+		numbers = append(numbers, (firstLine + ident.Number(i)).String())
+	}
+	d.call(token, http.MethodPut, path, fmt.Sprintf(`{"sink":%q,"kinds":["sim","device"]}`, d.sinkURL))
+	response := d.call(token, http.MethodPost, path+"/numbers", strings.Join(numbers, "\n"))
+	d.say("bank", fmt.Sprintf("puts %d more numbers on its watchlist, in one request: %s", count, response.Body))
+	const last = simulatedLines - 1
+	d.say("probes", fmt.Sprintf("%s attaches with another phone, IMEI %v", numbers[count-1], d.probes.newPhone(last)))
+	if err := d.probes.attach(ctx, time.Now(), last); err != nil {
+		return err
+	}
+	d.eventArrived.Wait(ctx, 5*time.Second)
+	return nil
+}
+
 var lineBody = fmt.Sprintf(`{"phoneNumber":"%v"}`, firstLine)
 
 func (d *demo) check(token string) {
-	d.say("bank", fmt.Sprintf("asks check about %v: %s", firstLine, d.post(token, "/device-swap/v1/check", lineBody).Body))
+	d.say("bank", fmt.Sprintf("asks check about %v: %s", firstLine, d.call(token, http.MethodPost, "/device-swap/v1/check", lineBody).Body))
 }
 
 func (d *demo) swapPhone(ctx context.Context) error {
@@ -126,12 +148,17 @@ func (d *demo) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var e event.Event
 	var data struct {
 		PhoneNumber ident.Number `json:"phoneNumber"`
+		Watchlist   string       `json:"watchlist"`
 	}
 	if err := json.UnmarshalRead(http.MaxBytesReader(w, r.Body, 64<<10), &e); err != nil || e.DataAs(&data) != nil {
 		http.Error(w, "this sink takes CloudEvents", http.StatusBadRequest)
 		return
 	}
-	d.say("sink", fmt.Sprintf("gets the event %q for %v", e.Type(), data.PhoneNumber))
+	told := fmt.Sprintf("gets the event %q for %v", e.Type(), data.PhoneNumber)
+	if data.Watchlist != "" {
+		told += fmt.Sprintf(", from the watchlist %q", data.Watchlist)
+	}
+	d.say("sink", told)
 	d.eventArrived.Notify()
 	w.WriteHeader(http.StatusNoContent)
 }

@@ -8,10 +8,13 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
+	"swapd/ingest"
 	"swapd/internal/ident"
+	"swapd/internal/kafka/cluster"
 )
 
 // Config is the flags of serve. Its tags are their help.
@@ -50,7 +53,9 @@ type Config struct {
 	RetryInitial  time.Duration `group:"Delivery" default:"1s" help:"Delay after the first failure. It doubles, up to 10 minutes."`
 	RetryFor      time.Duration `group:"Delivery" default:"72h" help:"Time from queueing to a dead letter."`
 	KeepDead      time.Duration `group:"Delivery" default:"720h" help:"How long a dead letter can be replayed."`
-	ClientQuota   int64         `group:"Delivery" default:"10000000" help:"Most active subscriptions of one client."`
+	KeepEvents    time.Duration `group:"Delivery" default:"168h" help:"How long a delivered event stays in its client's event log."`
+	EventsTopic   string        `group:"Delivery" placeholder:"NAME" help:"Publish every swap of every line to this Kafka topic."`
+	ClientQuota   int64         `group:"Delivery" default:"10000000" help:"Most active subscriptions and watched numbers of one client."`
 	LineQuota     int64         `group:"Delivery" default:"100" help:"Most active subscriptions of one client on one line."`
 
 	Issuer              string  `group:"Access" placeholder:"URL" help:"The operator's OpenID Connect server, in place of the built-in issuer."`
@@ -114,8 +119,8 @@ func (c *Config) Check() error {
 		return errors.New("--imsi-wait must be at least 1s")
 	case c.MaxLateness != 0 && c.MaxLateness < time.Minute:
 		return errors.New("--max-lateness must be 0, or at least 1m")
-	case min(c.RetryInitial, c.RetryFor, c.SinkTimeout, c.KeepDead) < time.Millisecond:
-		return errors.New("--retry-initial, --retry-for, --sink-timeout and --keep-dead must be at least 1ms")
+	case min(c.RetryInitial, c.RetryFor, c.SinkTimeout, c.KeepDead, c.KeepEvents) < time.Millisecond:
+		return errors.New("--retry-initial, --retry-for, --sink-timeout, --keep-dead and --keep-events must be at least 1ms")
 	case min(c.ClientQuota, c.LineQuota) < 1:
 		return errors.New("--client-quota and --line-quota must be at least 1")
 	case (c.TLSCert == "") != (c.TLSKey == "") || c.AdminTLS && c.TLSCert == "":
@@ -126,6 +131,8 @@ func (c *Config) Check() error {
 		return errors.New("--bootstrap-from needs --cluster, and a peer's admin URL such as http://10.0.0.1:9191")
 	case c.Cluster != "" && len(c.Brokers) == 0:
 		return errors.New("--cluster needs --brokers")
+	case c.EventsTopic != "" && (len(c.Brokers) == 0 || !topicName.MatchString(c.EventsTopic)):
+		return errors.New("--events-topic needs --brokers, and takes a name of up to 249 letters, digits and . _ -")
 	case !clusterName.MatchString(c.Cluster):
 		return errors.New("--cluster takes a name of up to 100 letters, digits, - and _")
 	case c.Issuer != "" && c.Audience == "" && c.PublicURL == "":
@@ -139,6 +146,10 @@ func (c *Config) Check() error {
 	topics, err := c.topics()
 	if err != nil {
 		return err
+	}
+	isRead := slices.ContainsFunc(topics, func(t ingest.Topic) bool { return t.Name == c.EventsTopic })
+	if isRead || c.EventsTopic == cluster.CommandTopic(c.Cluster) || c.EventsTopic == cluster.AttachTopic(c.Cluster) {
+		return errors.New("--events-topic must not be a topic that swapd reads")
 	}
 	return c.Kafka.AddSchemas(topics, nil)
 }

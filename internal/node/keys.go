@@ -88,7 +88,8 @@ func (c *Config) nodeKeys(db *store.DB) (keyring.Keys, error) {
 	}
 	keys, err := keyring.Unwrap(db, append(c.offeredKeys(), wrapper)...)
 	if errors.Is(err, seal.ErrWrongKey) {
-		return keys, errors.New("the data file was written with another key: name the right one with --key-file or SWAPD_KEY")
+		return keys, errors.New("the data file was written with another key: name the right one with --key-file or SWAPD_KEY. " +
+			"A backup from before swapd key rotate needs the key file that was kept then, such as swapd.key.1")
 	}
 	if err != nil {
 		return keys, err

@@ -18,6 +18,8 @@ type lastRun struct {
 	KeyFile          string `json:"keyFile,omitzero"`
 	// JoinsByIMSI lets an import into the stopped folder find lines by their SIMs, as the server does.
 	JoinsByIMSI bool `json:"joinsByImsi,omitzero"`
+	// EventsTopic makes such an import queue its swaps for that topic.
+	EventsTopic string `json:"eventsTopic,omitzero"`
 	// FromKafka stays set once the folder has been fed from a broker, other than the demo's.
 	FromKafka bool `json:"fromKafka,omitzero"`
 }
@@ -28,6 +30,7 @@ var errNoBrokers = errors.New("this data folder was fed from Kafka: start with -
 func saveLastRun(db *store.DB, c *Config) error {
 	before, ok, err := lastRuns.Read(db, lastRunKey)
 	now := lastRun{SIMOverlapMillis: c.SIMOverlap.Milliseconds(), JoinsByIMSI: c.simWait() > 0, FromKafka: before.FromKafka || len(c.Brokers) > 0 && !c.IsDemo}
+	now.EventsTopic = c.EventsTopic
 	if c.KeyFile != "" {
 		now.KeyFile, _ = filepath.Abs(c.KeyFile)
 	}

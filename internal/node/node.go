@@ -100,6 +100,9 @@ func (n *Node) Close() error {
 	if n.parts != nil && n.kafka != nil {
 		n.kafka.Close()
 	}
+	if n.parts != nil && n.swapTopicClient != nil {
+		n.swapTopicClient.Close()
+	}
 	if n.db == nil {
 		return nil
 	}
@@ -123,7 +126,7 @@ func (n *Node) Run(ctx context.Context) error {
 		n.Shards.Set(shard.All)
 	}
 	return runInLayers(n.jobs.Watch(ctx), base, []job{
-		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.Sponsor.Run, n.Console.Run, n.reportReadiness, n.probeDisk, tuneGC,
+		n.afterJoining(n.Feed.Run), n.Subscriptions.Run, n.Outbox.Run, n.afterJoining(n.swapTopic.Run), n.Sponsor.Run, n.Console.Run, n.reportReadiness, n.probeDisk, tuneGC,
 		func(ctx context.Context) error { return n.Intake.Run(ctx, n.log) },
 		n.afterJoining(func(ctx context.Context) error { return n.Lines.Run(ctx, n.log) }),
 		func(ctx context.Context) error { return n.Eraser.Run(ctx, n.log) },

@@ -16,8 +16,9 @@ func (p *parts) wireMonitoring() (err error) {
 	p.status = &inspect.StatusReader{
 		Version: Version(), Cluster: p.config.Cluster, Fresh: p.Fresh, DB: p.Log.DB(), Lines: p.Lines, Feed: p.Feed,
 		Tally: p.Intake.Tally, Subscriptions: p.Subscriptions, Outbox: p.Outbox, Shards: p.Shards, Member: p.member, Jobs: &p.jobs, Strict: p.config.Strict,
+		SwapTopic: p.swapTopic,
 	}
-	p.metrics = metrics.New(metrics.Config{Status: p.status.Read, Counts: p.Intake.Tally.Counts, AuditDropped: p.Audit.Dropped})
+	p.metrics = metrics.New(metrics.Config{Status: p.status.Read, Counts: p.Intake.Tally.Counts, AuditDropped: p.Audit.Dropped, Clients: p.Outbox.ClientStats})
 	return nil
 }
 

@@ -28,6 +28,7 @@ func WithStopped(ctx context.Context, dir, keyFile string, use func(admin.Client
 		return err
 	}
 	config.KeyFile = cmp.Or(keyFile, before.KeyFile)
+	config.EventsTopic = before.EventsTopic
 	if ok {
 		config.SIMOverlap = time.Duration(before.SIMOverlapMillis) * time.Millisecond
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"swapd/delivery"
 	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/internal/worker"
@@ -44,10 +45,13 @@ func (p *parts) handleIncidents() error {
 	}
 	// Imports are left out: the operator knows of those, and restore says to repeat what was done since.
 	lostPosts := restored && p.member == nil && (p.kafka == nil || p.Feed.Sources.HasHTTP())
-	if !rolledBack && (!restored || lostPosts && !p.config.Strict) {
+	if !rolledBack && !restored {
 		return nil
 	}
 	return db.Update(func(tx *store.Tx) error {
+		if p.member == nil {
+			delivery.SkipAhead(tx)
+		}
 		if rolledBack {
 			store.RolledBack.Clear(tx)
 			p.log.Error("the data file's last commit was damaged and is lost; on a single node that may have been a subscription or another write")

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -20,6 +21,7 @@ import (
 	"swapd/internal/ident"
 	"swapd/internal/kafka/broker"
 	"swapd/internal/kafka/cluster"
+	"swapd/internal/kafka/swaptopic"
 	"swapd/internal/neighbours/consent"
 	"swapd/internal/neighbours/kyc"
 	"swapd/internal/neighbours/sponsor"
@@ -59,6 +61,9 @@ type parts struct {
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
 	sinks         *delivery.Sinks
+	swapTopic     *swaptopic.Publisher
+	// swapTopicClient is nil without --events-topic. It is not the feed's, so that trouble with that topic stays there.
+	swapTopicClient *broker.Client
 
 	Subscribers *kyc.Directory
 	Consents    *consent.Ledger
@@ -78,7 +83,7 @@ type parts struct {
 // wire connects a node's parts. Each step uses only what the steps before it have made.
 func wire(db *store.DB, config *Config, url string, log *slog.Logger) (*parts, error) {
 	p := &parts{config: config, url: url, log: log, Log: cmdlog.New(db), Shards: &shard.Assignment{}}
-	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireTrust, p.wireDelivery, p.wireNeighbours, p.wireMonitoring, p.wireAPI} {
+	for _, step := range []func() error{p.wireLog, p.wireIngest, p.wireTrust, p.wireDelivery, p.wireSwapTopic, p.wireNeighbours, p.wireMonitoring, p.wireAPI} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -151,7 +156,7 @@ func (p *parts) wireDelivery() (err error) {
 		return err
 	}
 	p.Outbox = delivery.New(p.Log, delivery.Config{
-		RetryInitial: c.RetryInitial, RetryFor: c.RetryFor, KeepDead: c.KeepDead, Timeout: c.SinkTimeout,
+		RetryInitial: c.RetryInitial, RetryFor: c.RetryFor, KeepDead: c.KeepDead, KeepEvents: c.KeepEvents, Timeout: c.SinkTimeout,
 		Sinks: p.sinks, Secrets: p.Clients.WebhookKeys, Shards: p.Shards, Log: p.log,
 	})
 	p.Subscriptions = subscriptions.New(p.Log, subscriptions.Config{
@@ -160,10 +165,34 @@ func (p *parts) wireDelivery() (err error) {
 		Refuses: func(client, api string, line ident.Number) (bool, error) {
 			return p.Consents.Refuses(client, api, line)
 		},
+		MayWatch: p.mayWatch,
 	})
 	p.Clients.OnRemove(p.Subscriptions.EndClient)
 	p.Clients.OnWithdraw(p.Subscriptions.EndScopes)
+	p.Clients.OnRemove(p.Outbox.DeleteClient)
 	p.keys.OnRotate(p.Clients.RollWebhooks)
+	return p.Outbox.Load()
+}
+
+func (p *parts) mayWatch(client, purpose, api string, line ident.Number) (bool, error) {
+	_, err := p.Consents.Permits(client, purpose, api, line)
+	if _, refused := errors.AsType[*camara.Error](err); refused {
+		return false, nil
+	}
+	return p.coverage().Excludes(line) == nil, err
+}
+
+func (p *parts) wireSwapTopic() (err error) {
+	c := p.config
+	if c.EventsTopic != "" && len(c.Brokers) > 0 {
+		if p.swapTopicClient, err = c.Kafka.Client(c.Brokers, c.EventsTopic); err != nil {
+			return err
+		}
+	}
+	p.swapTopic = swaptopic.New(p.Log, swaptopic.Config{
+		Topic: c.EventsTopic, Client: p.swapTopicClient, Lines: p.Lines, PseudonymKey: p.keys.Data.First().Derive("device pseudonyms"),
+		InCluster: p.member != nil, Shards: p.Shards, Watermark: p.Feed.Watermark, Log: p.log,
+	})
 	return nil
 }
 
@@ -182,7 +211,8 @@ func (p *parts) wireNeighbours() error {
 	c, dialect := p.config, p.Intake.Dialect
 	p.Consents = consent.New(p.Log, consent.Config{
 		URL: p.url, SubscriberHeader: c.SubscriberHeader, TrustedProxies: prefixes(c.TrustedProxy), Clients: p.Clients,
-		Coverage: p.coverage(), Keys: p.keys.Data.Derive("consent"), Known: p.known, EndSubscriptions: p.Subscriptions.EndOnLine,
+		Coverage: p.coverage(), Keys: p.keys.Data.Derive("consent"), Known: p.known,
+		EndSubscriptions: p.Subscriptions.EndOnLine, EndSubscriptionsAfter: p.Subscriptions.EndAfter,
 	})
 	p.Subscribers = kyc.New(p.Log, kyc.Config{
 		RequireIDDocument: c.RequireIDDocument, Parser: kyc.Parser{CountryCode: dialect.CountryCode, Dates: dialect.Times},
@@ -230,11 +260,11 @@ func (p *parts) wireAPI() (err error) {
 	}
 	p.api = api.New(api.Config{
 		URL: p.url, Coverage: p.coverage(), MonitoredDays: c.MonitoredDays, Trust: p.trust,
-		Lines: p.Lines, Intake: p.Intake, Subscriptions: p.Subscriptions, Sinks: p.sinks,
+		Lines: p.Lines, Intake: p.Intake, Subscriptions: p.Subscriptions, Sinks: p.sinks, Outbox: p.Outbox,
 		Clients: p.Clients, Gate: auth.NewGate(source, p.Clients, p.Consents.Check, c.RateLimit), Issuer: p.Issuer,
-		Permits: p.Consents.Permits,
-		More:    slices.Concat(p.Subscribers.Routes(), p.Consents.Routes(), p.Sponsor.Routes()),
-		Audit:   p.Audit, Observe: p.metrics.Observe, Log: p.log,
+		Permits: p.Consents.Permits, Refuses: p.Consents.Refuses,
+		More:  slices.Concat(p.Subscribers.Routes(), p.Consents.Routes(), p.Sponsor.Routes()),
+		Audit: p.Audit, Observe: p.metrics.Observe, Log: p.log,
 	})
 	p.Clients.Scopes = p.api.Scopes()
 	return nil

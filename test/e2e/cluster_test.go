@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"context"
 	"os"
 	"slices"
 	"strings"
@@ -9,7 +8,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-	"github.com/twmb/franz-go/pkg/kgo"
 
 	"swapd/internal/storage/seal"
 	"swapd/test/rig"
@@ -53,14 +51,8 @@ func (c cluster) attaches() string { return "swapd." + c.name + ".attaches" }
 
 // read returns the records of one of the cluster's topics.
 func (c cluster) read(topic string) (records []string) {
-	ends, err := c.kafka.Admin.ListEndOffsets(c.t.Context(), topic)
-	require.NoError(c.t, err)
-	ctx, cancel := context.WithTimeout(c.t.Context(), rig.Timeout)
-	defer cancel()
-	for consumer := c.kafka.Producer(kgo.ConsumeTopics(topic)); len(records) < int(ends[topic][0].Offset); {
-		fetches := consumer.PollFetches(ctx)
-		require.NoError(c.t, fetches.Err())
-		fetches.EachRecord(func(r *kgo.Record) { records = append(records, string(r.Value)) })
+	for _, record := range c.kafka.ReadAll(topic) {
+		records = append(records, string(record.Value))
 	}
 	return records
 }

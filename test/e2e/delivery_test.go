@@ -57,7 +57,7 @@ func TestEveryFailureIsRetriedUnderOneIDAndNoRedirectIsFollowed(t *testing.T) {
 	}
 }
 
-func TestRetryAfterIsBoundedAndOutlivesARestartAndARecovery(t *testing.T) {
+func TestRetryAfterIsBoundedAndHoldsItsEndpointAcrossARestart(t *testing.T) {
 	t.Parallel()
 	s, sink := rig.Start(t), rig.NewSink(t)
 	sink.Answer(func(w http.ResponseWriter, r rig.Request) int {
@@ -69,6 +69,7 @@ func TestRetryAfterIsBoundedAndOutlivesARestartAndARecovery(t *testing.T) {
 	})
 	s.App.Subscribe("device", line, sink.URL+"?busy", "")
 	s.App.Subscribe("device", other, sink.URL, "")
+	s.App.Subscribe("device", other, sink.URL+"/elsewhere", "")
 	s.App.Ingest(newPhone(1))
 	rig.Await(t, "the attempt is recorded", func() bool { all := deliveries(s); return len(all) == 1 && all[0].Get("attempts") == "1" })
 	before := deliveries(s)[0]
@@ -81,6 +82,7 @@ func TestRetryAfterIsBoundedAndOutlivesARestartAndARecovery(t *testing.T) {
 	s.Stop()
 	require.Equal(t, before, deliveries(s)[0])
 	require.Len(t, sink.Requests(), 2)
+	require.Equal(t, "/elsewhere", sink.Requests()[1].URL.Path)
 }
 
 func TestDeadLettersAreReplayedUnderTheirIDs(t *testing.T) {
@@ -115,6 +117,7 @@ func TestGoneEndsTheSubscriptionAndLosesNothing(t *testing.T) {
 	s.App.Ingest(rig.Attach(line, 1, 1, rig.Ago(time.Second)), newPhone(2))
 	s.AwaitStatus("deadLetters", "2")
 	require.Equal(t, "EXPIRED", s.App.Get(deviceSubscriptions+"/"+id).Body.Get("status"))
+	require.Contains(t, s.Output(), "answered 410")
 	s.App.Ingest(newPhone(3))
 	s.Drain()
 	require.Len(t, sink.Requests(), 1)
@@ -239,4 +242,24 @@ func TestTheDocumentedReceiverTakesSignedEventsOverTLS(t *testing.T) {
 	require.Contains(t, event, swapped)
 	require.Contains(t, event, line)
 	rig.Await(t, "the event under another secret is refused", func() bool { return strings.Contains(s.CLI("deliveries"), " 401") })
+}
+
+func TestOneClientsTroubleShowsUnderItsName(t *testing.T) {
+	t.Parallel()
+	s, broken, working := rig.Start(t, "--retry-for", "200ms"), rig.NewSink(t), rig.NewSink(t)
+	broken.Status(500)
+	for client, sink := range map[string]*rig.Sink{"bank": broken, "shop": broken, "app": working} {
+		s.As(client).Subscribe("device", line, sink.URL, "")
+	}
+	s.App.Ingest(newPhone(1))
+	s.AwaitStatus("deadLetters", "2")
+	s.AwaitStatus("pendingEvents", "0")
+	require.Equal(t, []string{"bank"}, rig.Each(deliveries(s, "--client", "bank"), "client"))
+	metrics := metricsOf(t, s)
+	for _, want := range []string{`dead_letters{client="bank"} 1`, `dead_letters{client="app"} 0`, `attempts_total{client="app",result="success"} 1`} {
+		require.Contains(t, metrics, want)
+	}
+	broken.Status(200)
+	require.Contains(t, s.CLI("replay", "--client", "bank"), ": 1")
+	require.Equal(t, []string{"shop"}, rig.Each(deliveries(s, "--dead"), "client"))
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -28,15 +29,16 @@ func projectFile(t *testing.T, name string) string {
 func TestTheManualsSessionsPrintWhatTheyShow(t *testing.T) {
 	t.Parallel()
 	needs(t, "curl")
-	for _, page := range []string{"README.md", "docs/queries.md", "docs/feeds.md", "docs/leaks.md"} {
+	for _, page := range []string{"README.md", "docs/queries.md", "docs/feeds.md", "docs/leaks.md", "docs/events.md"} {
 		s := rig.Start(t)
+		here := strings.NewReplacer("localhost:9091", s.URL, "https://fraud.example.com", rig.NewSink(t).URL)
 		var script, shown string
 		for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(projectFile(t, page), -1) {
 			for row := range strings.Lines(strings.ReplaceAll(block[1], "\\\n", "")) {
 				if command, ok := strings.CutPrefix(row, "$ "); ok {
-					script += strings.ReplaceAll(command, "localhost:9091", s.URL)
+					script += here.Replace(command)
 				} else {
-					shown += strings.TrimSpace(row)
+					shown += here.Replace(strings.TrimSpace(row))
 				}
 			}
 		}
@@ -97,6 +99,9 @@ func TestAlertsTheDashboardAndTheManualNameOnlyMetricsThatExist(t *testing.T) {
 	kafka := rig.NewKafka(t)
 	s := rig.Start(t, kafka.Flags(kafka.Topic(1))...)
 	s.App.Check("sim", line)
+	s.App.Subscribe("sim", other, rig.NewSink(t).URL, "")
+	s.App.Ingest(rig.Attach(other, 1, 1, time.Now()))
+	s.AwaitStatus("delivered", "1")
 	s.App.Ingest(withMember(settled, `"probe":"mme-1"`))
 	dashboard := projectFile(t, "deploy/dashboard.json")
 	require.True(t, json.Valid([]byte(dashboard)))

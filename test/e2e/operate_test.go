@@ -37,7 +37,7 @@ func shell(t *testing.T, script string, env ...string) string {
 func TestTheDemoTellsItsStoryAndItsCommandsWork(t *testing.T) {
 	t.Parallel()
 	s := startDemo(t)
-	require.Regexp(t, `(?s)lines attach.*"swapped":false.*another phone.*gets the event "`+swapped+`.*"swapped":true`, s.Output())
+	require.Regexp(t, `(?s)lines attach.*"swapped":false.*another phone.*gets the event "`+swapped+`.*"swapped":true.*"added":10.*from the watchlist`, s.Output())
 	s.Kill()
 	s.Start() // On the data that it has, with a broker that is empty again.
 	rig.Await(t, "the story is told again", func() bool { return strings.Count(s.Output(), "Console: ") == 2 })

@@ -183,6 +183,14 @@ func TestOpaqueTokensAreIntrospectedAndAnOutageLetsNobodyIn(t *testing.T) {
 	rig.Await(t, "the issuer is asked again", func() bool { return check("good") == "false" })
 	require.Equal(t, "false UNAUTHENTICATED UNAUTHENTICATED", check(signed)+" "+check("revoked")+" "+check("for-another"))
 
+	light := o.sign(o.Keypair, func(c *operatorClaims) { c.Audience, c.Subject = nil, "6f1c" })
+	lightForAnother := o.sign(o.Keypair, func(c *operatorClaims) { c.Audience = nil })
+	o.change(func() {
+		o.opaque[light] = `{"active":true,"app":"bank","scope":"sim-swap","aud":"swapd","sub":"6f1c","username":"service-account-bank"}`
+		o.opaque[lightForAnother] = o.opaque["good"]
+	})
+	require.Equal(t, "false UNAUTHENTICATED", check(light)+" "+check(lightForAnother))
+
 	o.change(func() { o.down = true })
 	require.Equal(t, "UNAVAILABLE", check("unasked"))
 	require.Equal(t, "false", check(o.sign(o.Keypair, nil)), "a key that is known still verifies")

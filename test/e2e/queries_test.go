@@ -69,7 +69,7 @@ func TestBadRequestsGetAnErrorThatNamesTheCause(t *testing.T) {
 		with(`"max_age":2400`): "max_age is misspelled", with(`"note":1,"maxage":1`): "name is misspelled", `{"PhoneNumber":"` + line + `"}`: "misspelled", `{"phoneNumber":447700900001}`: "phoneNumber must be a string",
 		rig.About(line[1:]): "phoneNumber must be a +", `{"phoneNumber":null}`: "must not be null",
 		with(`"maxAgeHours":300`): "maxAgeHours is not a property", with(`"hours":300`): "hours is not", with(`"options":{"age":[3e2]}`): "options.age.0 is not",
-		with(`"window":"300"`): "window is not", with(`"maximumAge":"P30D"`): "maximumAge is not",
+		with(`"window":"300"`): "window is not", with(`"age":"300h"`): "age is not", with(`"period":"P13D"`): "period is not", with(`"maximumAge":"P30D"`): "maximumAge is not",
 		with(`"x":` + strings.Repeat("[", 40) + strings.Repeat("]", 40)): "limit of 32",
 	} {
 		s.App.Post(check, body).WantError(400, "INVALID_ARGUMENT", cause)
@@ -78,6 +78,7 @@ func TestBadRequestsGetAnErrorThatNamesTheCause(t *testing.T) {
 	s.App.Post(check, with(`"maxAge":24,"amount":300`)).Want(200)
 	s.App.Post(check, with(`"x":"`+strings.Repeat("x", 64<<10)+`"`)).WantError(413, "PAYLOAD_TOO_LARGE", "64 KiB")
 	s.App.Post(check, "phoneNumber=1", "Content-Type", "application/x-www-form-urlencoded").WantError(415, "UNSUPPORTED_MEDIA_TYPE")
+	s.App.Post(check+"?maxAge=300", rig.About(line)).WantError(400, "INVALID_ARGUMENT", "in the body")
 	s.App.Post(check, "{}").WantError(422, "MISSING_IDENTIFIER")
 	s.App.Get(check).WantError(405, "METHOD_NOT_ALLOWED", "POST")
 	s.App.Post(check, rig.About(line), "x-correlator", "has a space").WantError(400, "INVALID_ARGUMENT", "x-correlator")

@@ -92,8 +92,26 @@ func TestAClientWithoutClientCredentialsHasOnlyThreeLeggedTokens(t *testing.T) {
 	require.Equal(t, "unauthorized_client", oauthError(bank.token("grant_type", "client_credentials")))
 	require.Equal(t, "UNAUTHENTICATED", earlier.Check("sim", line))
 	require.Contains(t, s.Try("", "token", "--client", "bank").Err, "three-legged")
+	s.As("bank", "--phone", line).Post("/sim-swap/v2/check", "{}").WantError(401, "UNAUTHENTICATED", "purposes")
 	bank.caller(bank.poll(bank.authorize(line, fraud))).Post("/sim-swap/v2/check", "{}").Want(200)
 
 	s.CLI("client", "update", "bank", "--client-credentials")
 	bank.token("grant_type", "client_credentials").Want(200)
+}
+
+func TestASubscriptionEndsWhenItsGrantIsTakenBackOrShortened(t *testing.T) {
+	t.Parallel()
+	s := rig.Start(t)
+	register(t, s, "bank", "--purpose", fraud+"=consent")
+	for _, change := range [][2]string{{"pending", ""}, {"granted", `,"apis":["device-swap-subscriptions"],"expirationDate":"` + rig.Stamp(time.Now().Add(day)) + `"`}} {
+		sink := rig.NewSink(t)
+		setConsent(s, "bank", "granted", "")
+		s.As("bank", "--scope", fraud).Subscribe("device", line, sink.URL, "")
+		setConsent(s, "bank", change[0], change[1])
+		require.Equal(t, []string{"NETWORK_TERMINATED"}, awaitEnd(t, sink))
+	}
+	row := aboutLine(`"clientId":"Bank","purpose":"` + fraud + `","status":"denied","validTo":"2020-01-01"`)
+	mistakes := s.Try(row, "import", "--kind", "consents", "-").Err
+	require.Contains(t, mistakes, `"validTo" is ignored`)
+	require.Contains(t, mistakes, "as it is registered: bank")
 }

@@ -119,8 +119,11 @@ func TestTheLastEventIsDatedBeforeTheSinksTokenExpires(t *testing.T) {
 	t.Parallel()
 	s, sink := rig.Start(t), rig.NewSink(t)
 	expires := time.Now().Add(9 * time.Second)
-	s.App.Post(deviceSubscriptions, rig.Subscription("device", line, sink.URL, "", credential("sink-token", expires))).Want(201)
+	created := s.App.Post(deviceSubscriptions, rig.Subscription("device", line, sink.URL, `,"initialEvent":true`, credential("sink-token", expires))).Want(201).Body
+	require.Equal(t, "false", created.Get("config.initialEvent"))
 	require.Less(t, sink.Await(1)[0].Get("time"), rig.Stamp(expires))
+	require.Greater(t, created.Get("expiresAt"), created.Get("startsAt"))
+	require.LessOrEqual(t, created.Get("expiresAt"), sink.Events()[0].Get("time"))
 	require.Equal(t, "Bearer sink-token", sink.Requests()[0].Header.Get("Authorization"))
 }
 

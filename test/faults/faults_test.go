@@ -31,6 +31,7 @@ var (
 )
 
 const (
+	watchlist  = "/watchlists/v1/all"
 	maxLag     = 1500 * time.Millisecond
 	partitions = 3
 	// killsPerRound is how many kills go with one of each of the other faults.
@@ -44,12 +45,12 @@ type run struct {
 	t      *testing.T
 	random *rand.Rand
 
-	kafka        *rig.Kafka
-	proxy        *rig.Proxy
-	producer     *kgo.Client
-	topic, token string
-	nodes        []*rig.Server
-	sink         *rig.Sink
+	kafka                     *rig.Kafka
+	proxy                     *rig.Proxy
+	producer                  *kgo.Client
+	topic, eventsTopic, token string
+	nodes                     []*rig.Server
+	sink                      *rig.Sink
 
 	// killed counts the kills of nodes, and brokerFaults the faults of one of three brokers.
 	killed, brokerFaults int
@@ -59,8 +60,10 @@ type run struct {
 func newRun(t *testing.T, nodes int, flags ...string) *run {
 	r := &run{t: t, random: rand.New(rand.NewPCG(*seed, 999)), sink: rig.NewSink(t)}
 	r.kafka, r.proxy = rig.NewProxiedKafka(t)
-	r.topic, r.producer = r.kafka.Topic(partitions, "min.insync.replicas", strconv.Itoa(len(r.kafka.Brokers())/2+1)), r.kafka.Producer()
-	flags = slices.Concat(rig.LocalSinks, []string{"--brokers", r.proxy.Address, "--topic", r.topic, "--max-lag", maxLag.String()}, flags)
+	majority := []string{"min.insync.replicas", strconv.Itoa(len(r.kafka.Brokers())/2 + 1)}
+	r.topic, r.eventsTopic = r.kafka.Topic(partitions, majority...), r.kafka.Topic(partitions, majority...)
+	r.producer = r.kafka.Producer()
+	flags = slices.Concat(rig.LocalSinks, []string{"--brokers", r.proxy.Address, "--topic", r.topic, "--events-topic", r.eventsTopic, "--max-lag", maxLag.String()}, flags)
 	if nodes > 1 {
 		flags = append(flags, "--cluster", rig.Name())
 	}
@@ -71,6 +74,7 @@ func newRun(t *testing.T, nodes int, flags ...string) *run {
 		r.nodes = append(r.nodes, node)
 	}
 	r.token = r.nodes[0].CLI("token", "--client", "app", "--ttl", "24h")
+	r.nodes[0].App.Do("PUT", watchlist, `{"sink":"`+r.sink.URL+`","kinds":["device"]}`).Want(201)
 	return r
 }
 
@@ -180,7 +184,8 @@ func flap(_ http.ResponseWriter, request rig.Request) int {
 func (r *run) settle() (violations []string) {
 	r.awaitReady()
 	for deadline := time.Now().Add(rig.Timeout); ; time.Sleep(200 * time.Millisecond) {
-		if violations = r.check(r.nodes, r.sink.Events()); len(violations) == len(r.wrongNo) || time.Now().After(deadline) {
+		violations = append(r.check(r.nodes, r.sink.Events()), r.checkTopic(r.published())...)
+		if len(violations) == len(r.wrongNo) || time.Now().After(deadline) {
 			return violations
 		}
 	}
@@ -209,7 +214,7 @@ func (r *run) suffer() {
 
 	swaps, due := 0, 0
 	for _, l := range r.lines {
-		swaps, due = swaps+len(l.swaps), due+len(l.due())
+		swaps, due = swaps+len(l.swaps), due+len(l.due())+len(l.swaps)
 	}
 	require.Positive(r.t, due)
 	r.t.Logf("%d kills, %d faults of one broker; %d subscriptions, %d swaps, %d answers; all %d due events arrived, %d of them again",
@@ -244,6 +249,11 @@ func TestTheCheckerCatchesPlantedLosses(t *testing.T) {
 	events := r.sink.Events()
 	require.Contains(t, caught(events[1:]), "wrong events")
 	require.Contains(t, caught(append(events, rig.JSON(strings.Replace(string(events[0]), `"id":"`, `"id":"x`, 1)))), "wrong events")
+	isWatched := func(e rig.JSON) bool { return e.Get("data.watchlist") != "" }
+	require.Contains(t, caught(slices.DeleteFunc(slices.Clone(events), isWatched)), "wrong events from the watchlist")
+	published := r.published()
+	require.Contains(t, r.checkTopic(published[:len(published)/2])[0], "missing from the topic")
+	require.Contains(t, r.checkTopic(append(published, rig.JSON(strings.Replace(string(published[0]), `"id":"`, `"id":"x`, 1))))[0], "two ids")
 	slices.Reverse(events)
 	require.Contains(t, caught(events), "wrong events")
 
@@ -253,4 +263,5 @@ func TestTheCheckerCatchesPlantedLosses(t *testing.T) {
 	node.Crash()
 	require.Contains(t, caught(r.sink.Events()), "lost attach")
 	require.Contains(t, caught(r.sink.Events()), "lost subscription")
+	require.Contains(t, caught(r.sink.Events()), "lost watched number")
 }

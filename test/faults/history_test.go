@@ -51,7 +51,18 @@ func (h *history) check(nodes []*rig.Server, events []rig.JSON) (violations []st
 	bySubscription := map[string][]rig.JSON{}
 	for _, e := range events {
 		id := e.Get("data.subscriptionId")
+		if e.Get("data.watchlist") != "" {
+			id = e.Get("data.phoneNumber")
+		}
 		bySubscription[id] = append(bySubscription[id], e)
+	}
+	for _, node := range nodes {
+		listed := rig.Each(node.App.Get(watchlist+"/numbers?limit=100000").Body.Items("numbers"), "")
+		for _, l := range h.lines {
+			if _, found := slices.BinarySearch(listed, l.number); !found {
+				violations = append(violations, fmt.Sprintf("lost watched number: %s lacks %s", node.URL, l.number))
+			}
+		}
 	}
 	for _, l := range h.lines {
 		for _, node := range nodes {
@@ -66,6 +77,9 @@ func (h *history) check(nodes []*rig.Server, events []rig.JSON) (violations []st
 		}
 		if got, want := firstArrivals(bySubscription[l.subscription]), l.due(); !slices.Equal(got, want) {
 			violations = append(violations, fmt.Sprintf("wrong events: %s got %v, not %v", l.number, got, want))
+		}
+		if got, want := firstArrivals(bySubscription[l.number]), (&line{swaps: l.swaps}).due(); !slices.Equal(got, want) {
+			violations = append(violations, fmt.Sprintf("wrong events from the watchlist: %s got %v, not %v", l.number, got, want))
 		}
 	}
 	return violations

@@ -72,7 +72,7 @@ func (r *run) insist(random *rand.Rand, method, path, body string, settles ...in
 	return rig.Response{}
 }
 
-// liveALife subscribes to a new line and swaps it a few times. A line keeps to one way in, so that its feed is in order.
+// liveALife subscribes to a new line, puts it on the watchlist, and swaps it a few times. A line keeps to one way in, so that its feed is in order.
 func (r *run) liveALife(ctx context.Context, random *rand.Rand, n int) {
 	l := &line{number: rig.Number(n), maxEvents: []int{0, 0, 3}[random.IntN(3)]}
 	publish := func(record string) {
@@ -96,6 +96,7 @@ func (r *run) liveALife(ctx context.Context, random *rand.Rand, n int) {
 	if l.subscription == "" { // An earlier try had landed after all.
 		l.subscription = r.insist(random, "GET", api+"?phoneNumber="+l.number, "", 200).Body.Get("0.id")
 	}
+	r.insist(random, "POST", watchlist+"/numbers", `{"add":["`+l.number+`"]}`, 200)
 	r.change(func() { r.lines = append(r.lines, l) })
 
 	for phone := 2; phone < 2+swapsPerLine && ctx.Err() == nil; phone++ {

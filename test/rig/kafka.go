@@ -204,3 +204,22 @@ func (k *Kafka) DeleteAll(topic string) {
 func (k *Kafka) Flags(topic string, more ...string) []string {
 	return append([]string{"--brokers", k.Address, "--topic", topic}, more...)
 }
+
+// ReadAll returns the records that a topic has now.
+func (k *Kafka) ReadAll(topic string) (records []*kgo.Record) {
+	k.t.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), Timeout)
+	defer cancel()
+	ends, err := k.Admin.ListEndOffsets(ctx, topic)
+	require.NoError(k.t, err)
+	var count int64
+	ends.Each(func(end kadm.ListedOffset) { count += max(0, end.Offset) })
+	consumer := k.Producer(kgo.ConsumeTopics(topic))
+	defer consumer.Close()
+	for int64(len(records)) < count {
+		fetches := consumer.PollFetches(ctx)
+		require.NoError(k.t, fetches.Err())
+		records = append(records, fetches.Records()...)
+	}
+	return records
+}

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"sync"
 	"testing"
@@ -37,6 +38,12 @@ type Request struct {
 	At    time.Time
 }
 
+// Form returns the fields of a request whose body is a form.
+func (r Request) Form() url.Values {
+	values, _ := url.ParseQuery(string(r.Event))
+	return values
+}
+
 // NewSink returns a sink that accepts everything.
 func NewSink(t testing.TB) *Sink { return newSink(t, httptest.NewServer) }
 
@@ -59,8 +66,8 @@ func newSink(t testing.TB, start func(http.Handler) *httptest.Server) *Sink {
 	return s
 }
 
-// Answer has answer choose the status of each request from now on. It may block until the request is given up, or take
-// over the connection and return 0.
+// Answer has answer choose the status of each request from now on. It may block until the request is given up, or write
+// the response itself and return 0.
 func (s *Sink) Answer(answer func(http.ResponseWriter, Request) int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

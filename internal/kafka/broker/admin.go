@@ -13,19 +13,28 @@ const describeClusterVersion = 2
 
 // CreateTopic creates a topic of one partition, unless it is there already.
 func (c *Client) CreateTopic(ctx context.Context, name string, replicas int, settings map[string]string) error {
-	address, err := c.addressOf(c.directory.current().controller)
-	if err != nil {
-		return errors.New("the brokers name no controller")
-	}
 	topic := kafka.TopicConfig{Topic: name, NumPartitions: 1, ReplicationFactor: replicas}
 	for key, value := range settings {
 		topic.ConfigEntries = append(topic.ConfigEntries, kafka.ConfigEntry{ConfigName: key, ConfigValue: value})
+	}
+	return c.createTopic(ctx, topic)
+}
+
+// CreateDefaultTopic creates a topic with the brokers' default settings, unless it is there already.
+func (c *Client) CreateDefaultTopic(ctx context.Context, name string) error {
+	return c.createTopic(ctx, kafka.TopicConfig{Topic: name, NumPartitions: -1, ReplicationFactor: -1})
+}
+
+func (c *Client) createTopic(ctx context.Context, topic kafka.TopicConfig) error {
+	address, err := c.addressOf(c.directory.current().controller)
+	if err != nil {
+		return errors.New("the brokers name no controller")
 	}
 	response, err := c.kafka.CreateTopics(ctx, &kafka.CreateTopicsRequest{Addr: kafka.TCP(address), Topics: []kafka.TopicConfig{topic}})
 	if err != nil {
 		return err
 	}
-	if err := response.Errors[name]; !errors.Is(err, kafka.TopicAlreadyExists) {
+	if err := response.Errors[topic.Topic]; !errors.Is(err, kafka.TopicAlreadyExists) {
 		return err
 	}
 	return nil

@@ -52,6 +52,8 @@ type Client struct {
 	directory *directory
 	// kafka sends each request to the address that the request names.
 	kafka *kafka.Client
+	// keyedAt is when ProduceKeyed last asked for metadata.
+	keyedAt time.Time
 }
 
 // New returns a client for the given topics.

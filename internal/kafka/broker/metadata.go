@@ -24,7 +24,7 @@ var (
 	// ErrNoTopic is the error of a topic that does not exist.
 	ErrNoTopic = errors.New("the topic does not exist")
 
-	errUnconfirmed = errors.New("too few of its in-sync replicas answer to confirm who leads it")
+	errUnconfirmed = errors.New("too few brokers answer to confirm who leads it")
 )
 
 // Partition is where one partition can be read.
@@ -37,8 +37,8 @@ type Partition struct {
 	Leader, LeaderEpoch int32
 	Replicas            int
 
-	// Unconfirmed is set unless more than half of the in-sync replicas have answered. Without their word, the leader
-	// may have been replaced and not know it.
+	// Unconfirmed is set unless more than half of the in-sync replicas have answered, and of the brokers that were asked.
+	// Without their word, the leader may have been replaced, or the topic have grown, and not know it.
 	Unconfirmed bool
 	// shortfall is set while too few replicas are in sync.
 	shortfall shortfall
@@ -113,7 +113,7 @@ func (c *Client) partitionsOf(ctx context.Context, v *view, name string, since t
 		p := topic.partitions[index]
 		partition := Partition{
 			Topic: name, TopicID: topic.id, Index: index, Leader: p.Leader, LeaderEpoch: p.LeaderEpoch, Replicas: len(p.Replicas),
-			Unconfirmed: !v.majority(v.voters(p), since),
+			Unconfirmed: !v.majority(v.voters(p), since) || !v.majority(v.witnesses, since),
 		}
 		if p.Leader >= 0 && len(p.ISR) > 0 && len(p.ISR) < len(p.Replicas) {
 			needed, err := minInSync()

@@ -73,7 +73,9 @@ func newOAuthBearer(config Config) (sasl.Mechanism, error) {
 		}
 	}
 	switch {
-	case (oauth.TokenURL == "") == (oauth.TokenFile == ""):
+	case oauth.TokenURL != "" && oauth.TokenFile != "":
+		return nil, errors.New("use either --kafka-token-url or --kafka-token-file, not both")
+	case oauth.TokenURL == "" && oauth.TokenFile == "":
 		return nil, errors.New("--kafka-sasl oauthbearer needs either --kafka-token-url or --kafka-token-file")
 	case oauth.TokenFile != "":
 		return &oauthBearer{tokenFile(oauth.TokenFile), oauth.Extensions}, nil
@@ -91,7 +93,7 @@ func (b *oauthBearer) Start(ctx context.Context) (sasl.StateMachine, []byte, err
 		return nil, nil, err
 	}
 	if len(token) > maxTokenBytes || !tokenForm.MatchString(token) {
-		return nil, nil, fmt.Errorf("the OAuth token for Kafka must be one word of up to %d KiB", maxTokenBytes>>10)
+		return nil, nil, fmt.Errorf("the token from --kafka-token-file or --kafka-token-url must be one word of up to %d KiB, with no JSON or Bearer around it", maxTokenBytes>>10)
 	}
 	fields := append([]string{"n,,", "auth=Bearer " + token}, b.extensions...)
 	return b, []byte(strings.Join(fields, "\x01") + "\x01\x01"), nil

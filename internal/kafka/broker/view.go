@@ -222,12 +222,13 @@ func (v *view) unanimous(since time.Time) bool {
 
 // confirms reports whether enough brokers have answered since a time to trust what the view says of some topics.
 func (v *view) confirms(topics []string, since time.Time) bool {
+	// A broker that is cut off knows nothing of topics and partitions that have been added since.
+	if len(topics) > 0 && !v.majority(v.witnesses, since) {
+		return false
+	}
 	for _, name := range topics {
 		topic := v.topics[name]
 		if topic == nil || topic.err != nil {
-			if !v.majority(v.witnesses, since) {
-				return false
-			}
 			continue
 		}
 		for _, p := range topic.partitions {

@@ -57,3 +57,15 @@ func TestATopicWithANewIDStartsAgainOnceTheBrokersAgree(t *testing.T) {
 	require.ErrorIs(t, v.topics["t"].err, errTopicIDsDiffer)
 	require.EqualValues(t, 2, leaderOf(after(v, says(2, 2, 0, 2), says(3, 2, 0, 2))))
 }
+
+func TestOneBrokersWordConfirmsNothingEvenOfItsOwnPartition(t *testing.T) {
+	since := time.Now()
+	alone := func(id int32) answer {
+		a := says(id, 1, 0, 1)
+		p := &a.response.Topics[0].Partitions[0]
+		p.Replicas, p.ISR = []int32{1}, []int32{1}
+		return a
+	}
+	require.False(t, after(&view{}, alone(1)).confirms([]string{"t"}, since), "it may not know of partitions that were added")
+	require.True(t, after(&view{}, alone(1), alone(3)).confirms([]string{"t"}, since))
+}

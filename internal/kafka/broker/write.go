@@ -1,9 +1,18 @@
 package broker
 
 import (
+	"cmp"
 	"context"
+	"time"
 
 	"github.com/segmentio/kafka-go"
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// keyedRefresh is how soon keyed records go to partitions that have been added.
+	keyedRefresh       = time.Minute
+	maxProduceRequests = 8
 )
 
 // Produce appends one record, and returns its offset once all in-sync replicas have it. After an error
@@ -36,4 +45,50 @@ func (c *Client) produce(ctx context.Context, topic string, partition int, recor
 		return 0, err
 	}
 	return response.BaseOffset, response.Error
+}
+
+// KeyedRecord is a record whose key decides its partition.
+type KeyedRecord struct {
+	Key, Value  []byte
+	ContentType string
+}
+
+// ProduceKeyed appends records to the partitions that Kafka's Java client would choose for their keys, and returns once
+// all in-sync replicas have them. After an error any of them may be there. It is for one goroutine.
+func (c *Client) ProduceKeyed(ctx context.Context, topic string, records []KeyedRecord) error {
+	known := c.directory.current().topics[topic]
+	if known == nil || len(known.partitions) == 0 || time.Since(c.keyedAt) > keyedRefresh {
+		metadata, err := c.Metadata(ctx, topic)
+		if err = cmp.Or(err, metadata.TopicErrors[topic]); err != nil {
+			return err
+		}
+		known, c.keyedAt = c.directory.current().topics[topic], time.Now()
+	}
+	if known == nil || len(known.partitions) == 0 {
+		return ErrNoTopic
+	}
+	partitions := make([]int, len(known.partitions))
+	for i := range partitions {
+		partitions[i] = i
+	}
+	byPartition := map[int][]kafka.Record{}
+	for _, r := range records {
+		partition := kafka.Murmur2Balancer{}.Balance(kafka.Message{Key: r.Key}, partitions...)
+		byPartition[partition] = append(byPartition[partition], kafka.Record{
+			Key: kafka.NewBytes(r.Key), Value: kafka.NewBytes(r.Value), Headers: []kafka.Header{{Key: "content-type", Value: []byte(r.ContentType)}},
+		})
+	}
+	var requests errgroup.Group
+	requests.SetLimit(maxProduceRequests)
+	for partition, some := range byPartition {
+		requests.Go(func() error {
+			_, err := c.produce(ctx, topic, partition, some...)
+			return err
+		})
+	}
+	err := requests.Wait()
+	if err != nil {
+		c.keyedAt = time.Time{} // So that the next try finds a new leader.
+	}
+	return err
 }

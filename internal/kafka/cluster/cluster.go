@@ -68,6 +68,7 @@ type Node struct {
 	// caughtUp is when the leader last had nothing more, and confirmedAt when the brokers last said that it leads.
 	caughtUp, confirmedAt time.Time
 	lastApplied           appliedEnvelope
+	topicIsGone           bool
 	// hazards says how the cluster's topics could lose records.
 	hazards []string
 	// inGroup is set while the group has given this node its shares. If it has not, groupErr says why, and
@@ -185,6 +186,11 @@ func (n *Node) Fresh() error {
 		}
 		return errors.New("this node has not joined the cluster yet")
 	case n.config.MaxLag > 0 && n.lag() > n.config.MaxLag:
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if n.topicIsGone {
+			return errors.New("the cluster's log, topic " + CommandTopic(n.config.Name) + ", does not exist")
+		}
 		return errors.New("this node is behind on the cluster's log")
 	}
 	return nil

@@ -44,6 +44,9 @@ var errLeaderChanged = errors.New("the command topic has a new leader")
 func (n *Node) follow(ctx context.Context) error {
 	for {
 		partition, err := n.findLeader(ctx)
+		n.mu.Lock()
+		n.topicIsGone = errors.Is(err, broker.ErrNoTopic)
+		n.mu.Unlock()
 		if err != nil {
 			return err
 		}

@@ -94,7 +94,7 @@ func (n *Node) produce(ctx context.Context, topic string, key, value []byte) (in
 	for {
 		offset, err := n.config.Client.Produce(ctx, topic, 0, key, value)
 		if err == nil || !worker.Sleep(ctx, 200*time.Millisecond) {
-			return offset, err
+			return offset, withRights(err)
 		}
 	}
 }

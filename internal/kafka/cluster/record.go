@@ -33,7 +33,7 @@ type identity struct {
 
 // ErrOtherKey stops a node whose key is not the cluster's.
 var ErrOtherKey = errors.New("SWAPD_CLUSTER_KEY is not the key that this cluster uses. If the key has been rotated, a node that missed that needs " +
-	"the old one, with the new one as SWAPD_NEW_KEY, and a new node needs --bootstrap-from")
+	"the old one, with the new one as SWAPD_NEW_KEY, and a new node needs an empty data folder and --bootstrap-from")
 
 var (
 	errNeedsBootstrap = errors.New("the cluster started from a node's existing data, which this node lacks: start it on an empty data folder with --bootstrap-from")

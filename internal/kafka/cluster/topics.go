@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/segmentio/kafka-go"
+
 	"swapd/internal/kafka/broker"
 	"swapd/internal/worker"
 )
@@ -46,7 +48,7 @@ func (n *Node) prepareTopics(ctx context.Context) error {
 	}
 	for _, topic := range n.topics() {
 		if err := n.prepareTopic(ctx, topic, metadata, founded); err != nil {
-			return fmt.Errorf("topic %s: %w", topic, err)
+			return fmt.Errorf("topic %s: %w", topic, withRights(err))
 		}
 	}
 	return nil
@@ -134,7 +136,7 @@ func (d topicDescription) faults() (faults []string) {
 		faults = append(faults, "it must have exactly one partition, which is what puts its records in one order")
 	}
 	if strings.Contains(d.settings["cleanup.policy"], "compact") {
-		faults = append(faults, "its cleanup.policy must be delete: compaction would drop records")
+		faults = append(faults, "its cleanup.policy must be delete: compaction would drop records, and Kafka refuses the cluster's writes meanwhile, so no event is sent")
 	}
 	if d.settings["unclean.leader.election.enable"] == "true" {
 		faults = append(faults, "its unclean.leader.election.enable must be false, or Kafka may lose acknowledged records")
@@ -203,4 +205,12 @@ func (n *Node) findHazards(ctx context.Context) (found []string, err error) {
 		}
 	}
 	return found, err
+}
+
+// withRights says which rights a node needs, if Kafka has refused it one.
+func withRights(err error) error {
+	if errors.Is(err, kafka.TopicAuthorizationFailed) {
+		return fmt.Errorf("%w (a node needs Read, Write and DescribeConfigs on the cluster's two topics, and Create at first)", err)
+	}
+	return err
 }

@@ -3,6 +3,7 @@
 package consent
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -74,6 +75,8 @@ type Config struct {
 	// EndSubscriptions ends a client's subscriptions on a line, or with no client all that rest on the
 	// subscriber's tokens, as a part of applying a command.
 	EndSubscriptions func(tx *store.Tx, client string, line ident.Number, now ident.Millis)
+	// EndSubscriptionsAfter ends a client's subscriptions to an API on a line that would last beyond a time.
+	EndSubscriptionsAfter func(client, api string, line ident.Number, until ident.Millis) error
 }
 
 // Ledger holds all consents.
@@ -108,13 +111,22 @@ func New(log *cmdlog.Log, config Config) *Ledger {
 
 // Set stores records. A refusal revokes the client's tokens for the line, and ends its subscriptions on it.
 func (l *Ledger) Set(records []Record) error {
+	registered := l.config.Clients.List()
 	for _, r := range records {
-		if err := r.check(); err != nil {
+		if err := cmp.Or(r.check(), r.checkClient(registered)); err != nil {
 			return err
 		}
 	}
 	for some := range slices.Chunk(records, 300) {
+		cuts, err := l.cutsBy(some)
+		// Before, so that a crash cannot leave them running, and after, for those that were made meanwhile.
+		if err = cmp.Or(err, l.endCut(cuts)); err != nil {
+			return err
+		}
 		if err := l.set(setCommand{some, ident.Now()}); err != nil {
+			return err
+		}
+		if err := l.endCut(cuts); err != nil {
 			return err
 		}
 	}

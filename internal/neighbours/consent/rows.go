@@ -25,7 +25,7 @@ func Columns() []sheet.Column {
 		sheet.PhoneColumn,
 		{Names: []string{"clientId", "client"}},
 		{Names: []string{"purpose"}},
-		{Names: []string{"apis", "api", "scopes", "scope"}},
+		{Names: []string{"apis", "api", "scopes", "scope"}, IsList: true},
 		{Names: []string{"status", "state"}},
 		{Names: []string{"expirationDate", "expires", "expiresAt", "expiry"}, IsDate: true},
 	}
@@ -81,4 +81,14 @@ func (r Record) check() error {
 		return nil
 	}
 	return fmt.Errorf("%w: %s", ErrRecord, fault)
+}
+
+// checkClient catches a name in the wrong case. A client need not be registered, but a refusal for one that does not exist
+// would refuse nothing.
+func (r Record) checkClient(registered []auth.Settings) error {
+	meant := slices.IndexFunc(registered, func(c auth.Settings) bool { return strings.EqualFold(c.Name, r.Client) })
+	if meant >= 0 && !slices.ContainsFunc(registered, func(c auth.Settings) bool { return c.Name == r.Client }) {
+		return fmt.Errorf("%w: clientId must be written as it is registered: %s", ErrRecord, registered[meant].Name)
+	}
+	return nil
 }

@@ -28,7 +28,8 @@ const (
 	// maxWaiting is some seconds of requests at full speed.
 	maxWaiting = 200_000
 	// flushInterval lets entries collect, so that a busy server does not sync the file for each.
-	flushInterval = 100 * time.Millisecond
+	flushInterval  = 100 * time.Millisecond
+	maxWaitForRoom = 10 * time.Second
 )
 
 // Entry is one request.
@@ -49,9 +50,10 @@ type Entry struct {
 
 // Log is an audit log. With no path it records nothing, and still hashes.
 type Log struct {
-	path string
-	keys *seal.Ring
-	wake worker.Signal
+	path    string
+	keys    *seal.Ring
+	wake    worker.Signal
+	flushed worker.Condition
 
 	mu         sync.Mutex
 	waiting    []Entry
@@ -108,10 +110,31 @@ func (l *Log) Record(e Entry) {
 	l.wake.Notify()
 }
 
+// RecordMany is for a request about many lines. It waits a while for room, so that a few such requests do not overflow the
+// queue.
+func (l *Log) RecordMany(ctx context.Context, entries []Entry) {
+	if l.path == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, maxWaitForRoom)
+	defer cancel()
+	for some := range slices.Chunk(entries, maxWaiting/10) {
+		_ = l.flushed.Until(ctx, func() bool {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			return len(l.waiting) < maxWaiting/2
+		})
+		for _, e := range some {
+			l.Record(e)
+		}
+	}
+}
+
 // Run writes entries until ctx ends, and then those that are left.
 func (l *Log) Run(ctx context.Context, log *slog.Logger) error {
 	worker.Loop(ctx, log, "writing the audit log", l.wake, func(ctx context.Context) (time.Duration, error) {
 		err := l.flush(log)
+		l.flushed.Broadcast()
 		worker.Sleep(ctx, flushInterval)
 		return worker.Never, err
 	})

@@ -24,6 +24,13 @@ type Line struct {
 	History            []Step             `json:"history"`
 	Doubts             []Doubt            `json:"doubts"`
 	Subscriptions      []LineSubscription `json:"subscriptions"`
+	Watchlists         []LineWatchlist    `json:"watchlists"`
+}
+
+// LineWatchlist names a watchlist that has the line.
+type LineWatchlist struct {
+	Client string `json:"client"`
+	Name   string `json:"name"`
 }
 
 // Step is a sighting, and why it was or was not a swap.
@@ -106,7 +113,11 @@ func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error
 			ID: sub.ID.String(), Client: sub.Client, Kind: sub.Kind.String(), Host: sub.Sink.Host, Active: sub.Active(), Events: sub.Sent,
 		})
 	}
-	return line, errors.Join(historyErr, err)
+	lists, listsErr := r.Subscriptions.WatchlistsOn(number)
+	for _, w := range lists {
+		line.Watchlists = append(line.Watchlists, LineWatchlist{w.Client, w.Name})
+	}
+	return line, errors.Join(historyErr, err, listsErr)
 }
 
 // latestSwap returns 0 if no swap is known.

@@ -14,6 +14,7 @@ import (
 	"swapd/ingest"
 	"swapd/internal/ident"
 	"swapd/internal/kafka/cluster"
+	"swapd/internal/kafka/swaptopic"
 	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/internal/worker"
@@ -47,10 +48,14 @@ type Status struct {
 	GivenUp       int64 `json:"attachesGivenUp"`
 	LinesInDoubt  int   `json:"linesInDoubt"`
 	Subscriptions int64 `json:"subscriptions"`
+	// Watched counts the numbers on all watchlists.
+	Watched       int64 `json:"watchedNumbers"`
 	Pending       int64 `json:"pendingEvents"`
 	Dead          int64 `json:"deadLetters"`
 	OldestPending int64 `json:"oldestPendingSeconds"`
 	FileBytes     int64 `json:"fileBytes"`
+	// EventsTopic is nil without that flag.
+	EventsTopic *swaptopic.Backlog `json:"eventsTopic,omitzero"`
 	// The rest count from the start of the process.
 	Accepted    uint64 `json:"accepted"`
 	Rejected    uint64 `json:"rejected"`
@@ -75,6 +80,7 @@ type StatusReader struct {
 	Tally         *ingest.Tally
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
+	SwapTopic     *swaptopic.Publisher
 	Shards        *shard.Assignment
 	Member        *cluster.Node // Nil on a single node.
 	Jobs          *worker.Health
@@ -86,6 +92,8 @@ func (r *StatusReader) Read() (Status, error) {
 	feed, feedErr := r.Feed.Status()
 	outbox, outboxErr := r.Outbox.Stats()
 	subscribed, countErr := r.Subscriptions.Count()
+	watched, watchedErr := r.Subscriptions.Watched()
+	unpublished, topicErr := r.SwapTopic.Backlog()
 	waiting, givenUp, waitingErr := r.Lines.Waiting()
 	lines := r.Lines.Stats()
 	counts := r.Tally.Counts()
@@ -106,6 +114,8 @@ func (r *StatusReader) Read() (Status, error) {
 		Partial:       counts.Partial,
 		Lines:         lines.Lines,
 		Subscriptions: subscribed,
+		Watched:       watched,
+		EventsTopic:   unpublished,
 		Pending:       outbox.Pending,
 		Dead:          outbox.Dead,
 		OldestPending: int64(outbox.Oldest / time.Second),
@@ -127,7 +137,7 @@ func (r *StatusReader) Read() (Status, error) {
 		status.Ready = false
 		status.Reason = stale.Error()
 	}
-	return status, errors.Join(feedErr, outboxErr, countErr, waitingErr)
+	return status, errors.Join(feedErr, outboxErr, countErr, watchedErr, topicErr, waitingErr)
 }
 
 func (r *StatusReader) caveats(lines detector.Stats, counts ingest.Counts) (caveats []string) {

@@ -1,10 +1,12 @@
 // Package metrics shows a node's figures to Prometheus. The only labels that come from outside are the names of
-// probes, which are bounded in number and length.
+// probes and clients, which are bounded in number and length.
 package metrics
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,8 +14,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"swapd/delivery"
 	"swapd/ingest"
 	"swapd/internal/ident"
+	"swapd/internal/kafka/swaptopic"
 	"swapd/internal/operate/inspect"
 )
 
@@ -22,6 +26,7 @@ type Config struct {
 	Status       func() (inspect.Status, error)
 	Counts       func() ingest.Counts
 	AuditDropped func() uint64
+	Clients      func() ([]delivery.ClientStats, error)
 }
 
 // Metrics collects a node's figures.
@@ -78,8 +83,9 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	}
 	gauge := emitter(prometheus.GaugeValue)
 	counter := emitter(prometheus.CounterValue)
-	s, err := m.config.Status()
-	if err != nil {
+	s, statusErr := m.config.Status()
+	clients, err := m.config.Clients()
+	if err = cmp.Or(statusErr, err); err != nil {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
 	}
@@ -141,5 +147,17 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	gauge("outbox_dead_letters", "Events that were given up.", float64(s.Dead))
 	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Delivered), "result", "success")
 	counter("delivery_attempts_total", "Requests to sinks.", float64(s.Failed), "result", "failure")
+	gauge("watched_numbers", "Numbers on all watchlists.", float64(s.Watched))
+	for _, c := range clients {
+		name := strings.ToValidUTF8(c.Client, "?")
+		gauge("client_outbox_pending", "A client's events that wait for delivery.", float64(c.Pending), "client", name)
+		gauge("client_outbox_oldest_seconds", "Age of a client's oldest waiting event.", c.Oldest.Seconds(), "client", name)
+		gauge("client_outbox_dead_letters", "A client's events that were given up.", float64(c.Dead), "client", name)
+		counter("client_delivery_attempts_total", "Requests to a client's sinks.", float64(c.Successes), "client", name, "result", "success")
+		counter("client_delivery_attempts_total", "Requests to a client's sinks.", float64(c.Failures), "client", name, "result", "failure")
+	}
+	unpublished := cmp.Or(s.EventsTopic, &swaptopic.Backlog{})
+	gauge("events_topic_backlog", "Swaps that are not yet known to be in the events topic.", float64(unpublished.Swaps))
+	gauge("events_topic_oldest_seconds", "Age of the oldest of those.", float64(unpublished.OldestSeconds))
 	counter("audit_dropped_total", "Audit entries that could not be written.", float64(m.config.AuditDropped()))
 }

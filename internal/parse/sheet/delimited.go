@@ -17,6 +17,9 @@ var (
 
 func openDelimited(in *bufio.Reader, options Options) (*File, error) {
 	lines := &delimited{in: in}
+	if options.OneColumn {
+		return openList(lines, options)
+	}
 	candidates := separators
 	for lines.line < maxTitleRows {
 		text, err := lines.peek(0)

@@ -20,6 +20,8 @@ type Column struct {
 	Title string
 	// IsDate says that a workbook may hold it as a count of days.
 	IsDate bool
+	// IsList says that JSON may have it as an array of strings, which are then joined by spaces.
+	IsList bool
 	// Optional is for the first column, and lets a table do without it. For another, it says that the first of several
 	// matching titles is taken, and that it does not make a row a header.
 	Optional bool
@@ -71,7 +73,7 @@ func matchHeader(cells [][]byte, options Options) (*header, error) {
 			}
 		}
 	}
-	if h.at[0] < 0 && !options.Columns[0].Optional || found < 2 {
+	if h.at[0] < 0 && !options.Columns[0].Optional || found < 2 && !options.OneColumn {
 		return nil, nil
 	}
 	for column, c := range options.Columns {

@@ -13,7 +13,10 @@ import (
 // loadBatch is how many records Load hands on at a time.
 const loadBatch = 2000
 
-var errNotFlat = errors.New("the record must be a JSON object whose values are strings, numbers or booleans")
+var (
+	errNotFlat   = errors.New("the record must be a JSON object whose values are strings, numbers or booleans")
+	errEmptyList = errors.New("a list is empty: leave it out instead")
+)
 
 // Table returns a file's rows with Cells, whatever its kind: JSON keys are matched as column titles are.
 func Table(r io.Reader, options Options) (iter.Seq2[*Row, error], error) {
@@ -22,16 +25,38 @@ func Table(r io.Reader, options Options) (iter.Seq2[*Row, error], error) {
 		return nil, err
 	}
 	if file.IsJSON {
-		return Flatten(file.Rows, options.Columns), nil
+		return flatten(file.Rows, options.Columns, options.Ignored), nil
+	}
+	for _, title := range file.Unused {
+		if options.Ignored != nil && title != "" {
+			options.Ignored(title)
+		}
 	}
 	return file.Rows, nil
 }
 
 // Flatten gives Cells to rows of JSON.
 func Flatten(rows iter.Seq2[*Row, error], columns []Column) iter.Seq2[*Row, error] {
+	return flatten(rows, columns, nil)
+}
+
+func flatten(rows iter.Seq2[*Row, error], columns []Column, ignored func(string)) iter.Seq2[*Row, error] {
 	return func(yield func(*Row, error) bool) {
 		var parser fastjson.Parser
 		known := map[string]int{}
+		columnFor := func(key []byte) int {
+			column, ok := known[string(key)]
+			if ok {
+				return column
+			}
+			if column = columnOf(string(key), columns); len(known) < 1000 {
+				known[string(key)] = column
+				if column < 0 && ignored != nil {
+					ignored(string(key))
+				}
+			}
+			return column
+		}
 		for row, err := range rows {
 			if err == nil && row.Err == nil {
 				row.Cells = make([][]byte, len(columns))
@@ -40,15 +65,8 @@ func Flatten(rows iter.Seq2[*Row, error], columns []Column) iter.Seq2[*Row, erro
 					row.Err = errNotFlat
 				}
 				value.GetObject().Visit(func(key []byte, v *fastjson.Value) {
-					column, ok := known[string(key)]
-					if !ok {
-						column = columnOf(string(key), columns)
-						if len(known) < 1000 {
-							known[string(key)] = column
-						}
-					}
-					if column >= 0 {
-						row.setCell(column, v)
+					if column := columnFor(key); column >= 0 {
+						row.setCell(column, v, columns[column].IsList)
 					}
 				})
 			}
@@ -59,7 +77,19 @@ func Flatten(rows iter.Seq2[*Row, error], columns []Column) iter.Seq2[*Row, erro
 	}
 }
 
-func (row *Row) setCell(column int, v *fastjson.Value) {
+func (row *Row) setCell(column int, v *fastjson.Value, isList bool) {
+	if isList && v.Type() == fastjson.TypeArray {
+		for _, item := range v.GetArray() {
+			row.Cells[column] = append(append(row.Cells[column], item.GetStringBytes()...), ' ')
+			if item.Type() != fastjson.TypeString || !utf8.Valid(item.GetStringBytes()) {
+				row.Err = errNotFlat
+			}
+		}
+		if len(v.GetArray()) == 0 {
+			row.Err = errEmptyList
+		}
+		return
+	}
 	switch v.Type() {
 	case fastjson.TypeString:
 		row.Cells[column] = bytes.TrimSpace(v.GetStringBytes())

@@ -64,10 +64,14 @@ type Options struct {
 	Columns []Column
 	// AnyHeader, in place of Columns, takes the first row of several titles for the header, and gives rows all cells.
 	AnyHeader bool
+	// OneColumn is for a list of phone numbers, which needs no other column and no header.
+	OneColumn bool
 	// Encoding names the file's character encoding. If empty it is detected.
 	Encoding string
 	// Warn is told, once, of an assumption that the user may want to overrule.
 	Warn func(string)
+	// Ignored, if set, is told by Table of each title or key that is none of the columns.
+	Ignored func(string)
 }
 
 // File is an open file of any kind.

@@ -126,3 +126,32 @@ func (b Bucket) Keys(tx *Tx, prefix []byte) (keys [][]byte) {
 	}
 	return keys
 }
+
+// Backward yields the entries from the last to the first.
+func (b Bucket) Backward(tx *Tx) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		bucket := b.open(tx)
+		if bucket == nil {
+			return
+		}
+		c := bucket.Cursor()
+		for key, stored := c.Last(); key != nil; key, stored = c.Prev() {
+			if value, ok := tx.verifyChecksum(key, stored); !ok || !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
+// Names yields each Name that keys start with, once. It costs one seek for each. No key may go on with the byte 0xff.
+func (b Bucket) Names(tx *Tx) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for key, _ := b.seek(tx, nil); key != nil; {
+			name, _ := CutName(key)
+			if !yield(name) {
+				return
+			}
+			key, _ = b.seek(tx, append(Name(name), 0xff))
+		}
+	}
+}

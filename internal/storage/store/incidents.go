@@ -68,18 +68,29 @@ func (db *DB) lostLastCommit() (bool, error) {
 		return false, err
 	}
 	defer func() { _ = file.Close() }()
-	// Commits write to the two pages by turns.
-	other := make([]byte, metaSize)
-	if _, err := file.ReadAt(other, int64((current+1)%2)*int64(db.bolt.Info().PageSize)+metaAt); err != nil {
-		return false, err
+	// Commits write to the two pages by turns. After a restore they may be the other way round, so both are looked at.
+	var pages [2][]byte
+	for i := range pages {
+		pages[i] = make([]byte, metaSize)
+		if _, err := file.ReadAt(pages[i], int64(i)*int64(db.bolt.Info().PageSize)+metaAt); err != nil {
+			return false, err
+		}
 	}
+	if isWhole(pages[0]) && isWhole(pages[1]) {
+		return false, nil
+	}
+	other := pages[(current+1)%2]
 	txid := binary.NativeEndian.Uint64(other[txidAt:])
-	isValidAs := func(txid uint64) bool {
-		sum := fnv.New64a()
-		_, _ = sum.Write(binary.NativeEndian.AppendUint64(slices.Clone(other[:txidAt]), txid))
-		return sum.Sum64() == binary.NativeEndian.Uint64(other[checksumAt:])
-	}
 	// The damage may be in the id itself. Unless the page is clearly the older one, it is taken for the newer.
-	isOlder := isValidAs(current-1) || txid == current-1 && !isValidAs(current+1)
+	isOlder := isValidAs(other, current-1) || txid == current-1 && !isValidAs(other, current+1)
 	return !isOlder, nil
+}
+
+func isWhole(meta []byte) bool { return isValidAs(meta, binary.NativeEndian.Uint64(meta[txidAt:])) }
+
+// isValidAs reports whether a meta page would pass its checksum if it had a transaction id.
+func isValidAs(meta []byte, txid uint64) bool {
+	sum := fnv.New64a()
+	_, _ = sum.Write(binary.NativeEndian.AppendUint64(slices.Clone(meta[:txidAt]), txid))
+	return sum.Sum64() == binary.NativeEndian.Uint64(meta[checksumAt:])
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"os"
 	"path/filepath"
@@ -33,5 +34,21 @@ func TestDamageToTheNewerMetaPageIsAnIncidentAndToTheOlderIsNot(t *testing.T) {
 			require.NoError(t, errors.Join(err, db.Close()))
 			require.Equal(t, page == current%2, found, "page %d, byte %d", page, at)
 		}
+	}
+}
+
+// A backup has its meta pages in another order than the file that it was made of, if that has had an odd number of commits.
+func TestARestoredBackupHasLostNoCommit(t *testing.T) {
+	db, _ := openFilled(t)
+	defer func() { _ = db.Close() }()
+	for range 2 {
+		var backup bytes.Buffer
+		dir := t.TempDir()
+		require.NoError(t, errors.Join(Restored.record(db), db.Backup(&backup), Restore(dir, &backup)))
+		restored, err := Open(dir)
+		require.NoError(t, err)
+		_, found, err := RolledBack.Read(restored)
+		require.NoError(t, errors.Join(err, restored.Close()))
+		require.False(t, found)
 	}
 }

@@ -71,6 +71,17 @@ func (t Table[V]) Within(tx *Tx, prefix, start []byte) iter.Seq2[[]byte, V] {
 	}
 }
 
+// Backward yields the entries from the last to the first.
+func (t Table[V]) Backward(tx *Tx) iter.Seq2[[]byte, V] {
+	return func(yield func([]byte, V) bool) {
+		for key, data := range Bucket(t).Backward(tx) {
+			if value, ok := t.decode(tx, data); !ok || !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
 func (t Table[V]) decode(tx *Tx, data []byte) (value V, ok bool) {
 	var err error
 	if fields, ok := any(&value).(packed); ok {

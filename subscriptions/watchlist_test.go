@@ -1,0 +1,86 @@
+package subscriptions
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/delivery"
+	"swapd/detector"
+	"swapd/internal/ident"
+)
+
+func (f *fixture) watchlist(numbers ...ident.Number) *Watchlist {
+	w, err := f.PutWatchlist(f.t.Context(), "bank", "customers", delivery.Sink{URL: "https://bank.example.com"}, []detector.Kind{detector.Device}, "test")
+	require.NoError(f.t, err)
+	_, err = f.ChangeNumbers(&w, numbers, nil, "")
+	require.NoError(f.t, err)
+	return &w
+}
+
+func TestAWatchlistHoldsWhatASetWouldThroughAnyChanges(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		w, random, want := f.watchlist(), rand.New(rand.NewPCG(1, 1)), map[ident.Number]bool{}
+		for round := range 40 {
+			var add, remove []ident.Number
+			from, span := random.IntN(4000), 1+random.IntN(4000)
+			for range random.IntN(3000) {
+				number := line + ident.Number(from+random.IntN(span))
+				if want[number] = round%3 != 2; want[number] {
+					add = append(add, number)
+				} else {
+					remove = append(remove, number)
+					delete(want, number)
+				}
+			}
+			_, err := f.ChangeNumbers(w, add, remove, "")
+			require.NoError(t, err)
+			got, err := f.Numbers(w, 0, 10_000)
+			require.NoError(t, err)
+			require.Equal(t, slices.Sorted(maps.Keys(want)), got)
+			count, err := f.Watched()
+			require.NoError(t, err)
+			require.EqualValues(t, len(want), count)
+		}
+	})
+}
+
+func TestTheScanAtStartReachesEveryWatchedNumber(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.config.ClientQuota = 1 << 20
+		var numbers []ident.Number
+		for n := range ident.Number(2*membersPerScanStep + 1) {
+			numbers = append(numbers, line+n)
+		}
+		f.watchlist(numbers...)
+		f.swap(numbers[0], numbers[membersPerScanStep-1], numbers[membersPerScanStep], numbers[len(numbers)-1])
+		f.worklist.lines = nil // As after a crash.
+		f.run()
+		require.Len(t, f.events(), 4)
+	})
+}
+
+func TestRemovingANumberOrItsListQueuesTheSwapsThatAreDueFirst(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		w := f.watchlist(line, line+1)
+		f.swap(line, line+1)
+		_, err := f.ChangeNumbers(w, nil, []ident.Number{line}, "")
+		require.NoError(t, err)
+		require.Equal(t, []string{swapped}, f.events())
+		require.NoError(t, f.DeleteWatchlist(t.Context(), w))
+		require.Equal(t, []string{swapped, swapped}, f.events())
+	})
+}
+
+func TestAddingANumberAgainLosesNoEvent(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.watchlist(line)
+		f.swap(line)
+		f.watchlist(line)
+		f.run()
+		require.Equal(t, []string{swapped}, f.events())
+	})
+}
