@@ -120,9 +120,9 @@ func (a subscriptionAPI) terms(c *camara.Call, r *subscriptionRequest) (terms su
 		return terms, err
 	}
 	terms = subscriptions.Terms{Kind: a.kind, Client: c.Grant.Client, Anonymous: c.Grant.Line != 0, Source: a.URL + a.root}
-	if c.Version.Name != "" {
-		terms.Version = c.Version.Name
-		terms.Source = a.URL + "/" + c.API + "/" + c.Version.Name
+	if version := c.Version; version.Name != "" {
+		terms.Version = version.Name
+		terms.Source = a.URL + "/" + c.API + "/" + version.Name
 	}
 	if terms.Line, err = c.Subject(r.Config.Detail.PhoneNumber); err != nil {
 		return terms, err

@@ -140,7 +140,7 @@ func TestFailingSubscriptionsDoNotStarveHealthyOnesOnTheSameEndpoint(t *testing.
 		status  int
 		sameURL bool
 	}{{404, false}, {500, false}, {503, false}, {404, true}, {500, true}} {
-		inBubble(t, func(t *testing.T, f *fixture) {
+		inBubble(t, func(_ *testing.T, f *fixture) {
 			f.answer(func(w http.ResponseWriter, r *http.Request) {
 				if !strings.HasPrefix(r.Header.Get("Webhook-Id"), "healthy") {
 					w.WriteHeader(c.status)

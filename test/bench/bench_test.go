@@ -70,7 +70,8 @@ func TestBenchmark(t *testing.T) {
 	}{
 		{"streams", b.runStreams}, {"", b.ingest}, {"footprint", b.footprint}, {"steady", b.steady}, {"restart", b.restart},
 		{"idle", b.idle}, {"check", b.checkRate}, {"latency", b.checkLatency},
-		{"events", b.eventLatency}, {"delivery", b.delivery}, {"import", b.importFile},
+		{"events", b.eventLatency}, {"watchlist", b.watchlistSize}, {"watchlist", b.watchlistIngest},
+		{"delivery", b.delivery}, {"import", b.importFile},
 	} {
 		if measure.name == "" || regexp.MustCompile(*only).MatchString(measure.name) {
 			syscall.Sync() // What the broker has left unwritten of an earlier measure would hold up this one's commits.

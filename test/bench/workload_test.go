@@ -34,6 +34,8 @@ type lineState struct {
 	phone int32
 	// changed is when it got this phone, and changedBefore the one before, in Unix milliseconds.
 	changed, changedBefore int64
+	// published is when its latest record was.
+	published int64
 }
 
 // newNetwork returns a network whose backlogs may hold so many records in all.
@@ -71,10 +73,12 @@ func (n *network) next(at int64, eventful bool) (key, value []byte) {
 		n.seen++
 	}
 	s := &n.lines[line]
+	tied := s.published == at // A swap in the millisecond of another record might sort before it.
+	s.published = at
 	switch roll := n.random.IntN(1000); {
 	case s.changed == 0:
 		s.changed = at
-	case roll == 0 && eventful:
+	case roll == 0 && eventful && !tied:
 		return n.swap(line, at)
 	case roll <= 10 && eventful:
 		late := max(at-n.random.Int64N(maxLate.Milliseconds()), s.changedBefore)

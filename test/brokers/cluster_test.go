@@ -15,7 +15,7 @@ func TestAnAddressThatNeverAnswersIsPassedOver(t *testing.T) {
 	kafka, sink := rig.NewThreeBrokers(t), rig.NewSink(t)
 	s := startNode(t, rig.SilentAddress(t)+","+kafka.Address, feedOn(kafka, kafka.Brokers()), "--cluster", rig.Name())
 	s.App.Subscribe("device", line, sink.URL, "")
-	s.App.Ingest(newPhone(2))
+	s.App.Ingest(newPhone())
 	sink.Await(1)
 	require.Equal(t, "0", s.Status().Get("unownedShares"))
 }
@@ -28,7 +28,7 @@ func TestSharesThatNoNodeHoldsAreShown(t *testing.T) {
 	s := newOAuthNode(t, kafka, topic, "--cluster", cluster, "--kafka-token-file", rig.WriteFile(t, "token", unsignedToken(user, rig.Timeout*10)))
 	s.Crash()
 	s.App.Subscribe("device", line, sink.URL, "")
-	s.App.Ingest(newPhone(2))
+	s.App.Ingest(newPhone())
 
 	rig.Await(t, "the status names the cause", func() bool { return strings.Contains(s.CLI("status"), "may not use the group swapd."+cluster+".work") })
 	require.Equal(t, "64", s.Status().Get("unownedShares"))

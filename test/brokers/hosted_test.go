@@ -111,7 +111,7 @@ func TestLoginsAreRenewedWithoutAnErrorOrARebalance(t *testing.T) {
 		time.Sleep(session)
 	}
 	refreshFile()
-	kafka.Produce(topic, 0, newPhone(2))
+	kafka.Produce(topic, 0, newPhone())
 	sink.Await(len(nodes))
 	for i, s := range nodes {
 		since := strings.TrimPrefix(s.Output(), before[i])
@@ -162,7 +162,7 @@ func TestUnderAQuotaTheLagIsTrue(t *testing.T) {
 	s.Crash()
 
 	producer := kafka.Producer(kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.ProducerBatchMaxBytes(16<<10))
-	rig.ProduceWith(t, producer, topic, 0, append(slices.Repeat([]string{settled}, backlog-2), newPhone(2))...)
+	rig.ProduceWith(t, producer, topic, 0, append(slices.Repeat([]string{settled}, backlog-2), newPhone())...)
 	requireNoLateNo(t, s, "UNAVAILABLE")
 	rig.Await(t, "the status shows the throttle, and all records that are not stored", func() bool {
 		partition := s.Status().Items("partitions")[0]

@@ -30,7 +30,7 @@ func TestALeaderThatIsCutOffFromTheControllerIsLeft(t *testing.T) {
 	stale.Isolate()
 	stale.AwaitFenced()
 
-	rig.ProduceWith(t, brokers[1].Producer(), topic, 0, newPhone(2))
+	rig.ProduceWith(t, brokers[1].Producer(), topic, 0, newPhone())
 	requireNoLateNo(t, single, "true")
 	requireNoLateNo(t, a, "true")
 	requireNoLateNo(t, stranded, "UNAVAILABLE")
@@ -65,7 +65,7 @@ func TestAPartitionUnderItsMinimumOfReplicasIsStale(t *testing.T) {
 	follower.Stop()
 	s.App.AwaitCheck("device", line, "UNAVAILABLE")
 	require.Contains(t, s.Status().Get("reason"), "only 1 of its 2 replicas are in sync, and min.insync.replicas is 2")
-	rig.ProduceWith(t, leader.Producer(kgo.RequiredAcks(kgo.LeaderAck()), kgo.DisableIdempotentWrite()), topic, 0, newPhone(2))
+	rig.ProduceWith(t, leader.Producer(kgo.RequiredAcks(kgo.LeaderAck()), kgo.DisableIdempotentWrite()), topic, 0, newPhone())
 	s.AwaitStatus("partitions.0.lag", "1")
 	lenient.App.AwaitCheck("device", line, "false")
 
@@ -83,7 +83,7 @@ func TestARecordThatWaitsForAFrozenReplicaIsNotDenied(t *testing.T) {
 	rig.ProduceWith(t, producer, topic, 0, settled)
 
 	brokers[2].Pause() // For some seconds it still counts as in sync.
-	rig.ProduceWith(t, producer, topic, 0, newPhone(2))
+	rig.ProduceWith(t, producer, topic, 0, newPhone())
 	requireNoLateNo(t, s, "true")
 }
 
@@ -99,7 +99,7 @@ func TestTheDeathOfTheOnlySeedStopsNothing(t *testing.T) {
 	s.App.AwaitCheck("device", other, "true")
 	s.App.AwaitCheck("device", line, "false")
 	s.App.Subscribe("device", line, sink.URL, "")
-	s.App.Ingest(newPhone(2))
+	s.App.Ingest(newPhone())
 	sink.Await(1)
 }
 
@@ -128,7 +128,7 @@ func TestAnIdlePartitionThatMovesBetweenDisksHasLostNothing(t *testing.T) {
 		s.Crash()
 	}
 	s.CLI("client", "add", "added-afterwards")
-	kafka.Produce(topic, 0, newPhone(2))
+	kafka.Produce(topic, 0, newPhone())
 	requireNoLateNo(t, s, "true")
 }
 

@@ -29,7 +29,7 @@ var (
 	settled = rig.Attach(line, 1, 1, rig.Ago(30*24*time.Hour))
 )
 
-func newPhone(n int) string { return rig.Attach(line, n, 1, time.Now()) }
+func newPhone() string { return rig.Attach(line, 2, 1, time.Now()) }
 
 // feedOn returns a topic on some brokers that holds the settled line.
 func feedOn(kafka *rig.Kafka, brokers []*rig.Broker, settings ...string) string {

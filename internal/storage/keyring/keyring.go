@@ -57,7 +57,7 @@ func Unwrap(db *store.DB, wrappers ...seal.Key) (keys Keys, err error) {
 
 // Wrap stores the keys so that the newest of their wrappers opens them, as well as any that did before.
 func Wrap(db *store.DB, keys Keys) error {
-	return db.Update(func(tx *store.Tx) error { return keys.put(tx) })
+	return db.Update(keys.put)
 }
 
 func (k Keys) put(tx *store.Tx) error {
