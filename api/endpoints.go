@@ -7,6 +7,7 @@ import (
 	"swapd/delivery"
 	"swapd/internal/camara"
 	"swapd/internal/ident"
+	"swapd/subscriptions"
 )
 
 const webhooksRoot = "/webhooks/v1"
@@ -29,15 +30,33 @@ func (s *Server) webhookRoutes() []camara.Route {
 		return routes
 	}
 	return append(routes,
-		route(http.MethodPost, "/endpoints", createScopes, a.createEndpoint),
+		route(http.MethodPost, "/endpoints", createScopes, a.forAllKindsInUse(a.createEndpoint)),
 		route(http.MethodGet, "/endpoints", viewScopes, a.listEndpoints),
 		route(http.MethodGet, "/endpoints/:id", viewScopes, a.getEndpoint),
-		route(http.MethodPut, "/endpoints/:id", createScopes, a.changeEndpoint),
-		route(http.MethodDelete, "/endpoints/:id", createScopes, a.deleteEndpoint),
+		route(http.MethodPut, "/endpoints/:id", createScopes, a.forAllKindsInUse(a.changeEndpoint)),
+		route(http.MethodDelete, "/endpoints/:id", createScopes, a.forAllKindsInUse(a.deleteEndpoint)),
 		route(http.MethodPost, "/endpoints/:id/test", createScopes, a.testEndpoint),
 		route(http.MethodGet, "/events", viewScopes, a.listEvents),
 		route(http.MethodPost, "/events/replay", createScopes, a.replayEvents),
 	)
+}
+
+// forAllKindsInUse guards a change to endpoints. They carry both kinds of event, so a token for one kind could otherwise
+// have the other sent to a host of its choice.
+func (a webhookAPI) forAllKindsInUse(handle func(*camara.Call) error) func(*camara.Call) error {
+	return func(c *camara.Call) error {
+		if err := a.Outbox.Sync(c.Request().Context()); err != nil {
+			return err
+		}
+		kinds, err := a.Subscriptions.KindsInUse(c.Grant.Client)
+		if err != nil {
+			return err
+		}
+		if err := requireForKinds(c, kinds, subscriptions.CreateScope); err != nil {
+			return err
+		}
+		return handle(c)
+	}
 }
 
 func (a webhookAPI) secret(c *camara.Call) error {

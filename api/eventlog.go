@@ -89,6 +89,7 @@ func (a webhookAPI) listEvents(c *camara.Call) error {
 		return err
 	}
 	if after := parameters.Get("after"); after != "" {
+		q.Resumes = true
 		if q.After, err = strconv.ParseUint(after, 10, 63); err != nil {
 			return camara.Invalid("after must be the next of an earlier response")
 		}

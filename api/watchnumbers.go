@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -221,11 +222,11 @@ func numberIn(c *camara.Call, value jsontext.Value) (text string, number ident.N
 func (a watchlistAPI) readNumbersTable(body []byte, change *numberChange) (accepted []givenNumber, err error) {
 	rows, err := sheet.Numbers(body)
 	if err != nil {
-		return nil, camara.Invalid(err.Error())
+		return nil, forClient(err)
 	}
 	for row, err := range rows {
 		if err != nil {
-			return nil, camara.Invalid(err.Error())
+			return nil, forClient(err)
 		}
 		if len(accepted)+len(change.rejected) == maxNumbersPerRequest {
 			return nil, errTooManyNumbers
@@ -238,13 +239,18 @@ func (a watchlistAPI) readNumbersTable(body []byte, change *numberChange) (accep
 			given.number, err = sheet.Phone(row.Cells[0], a.Intake.Dialect.CountryCode)
 		}
 		if err != nil {
-			change.reject(given, err)
+			change.reject(given, forClient(err))
 		} else {
 			accepted = append(accepted, given)
 		}
 	}
 	return accepted, nil
 }
+
+// flagAdvice matches the end of a file's error that advises on the operator's flags, which a client cannot set.
+var flagAdvice = regexp.MustCompile(`[:;,] [^:;,]*--[a-z].*$`)
+
+func forClient(err error) error { return camara.Invalid(flagAdvice.ReplaceAllString(err.Error(), "")) }
 
 func (a watchlistAPI) listNumbers(c *camara.Call) error {
 	w, err := a.inPath(c)

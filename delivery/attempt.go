@@ -26,9 +26,13 @@ const (
 
 // attempt posts an entry once, and returns the outcome.
 func (o *Outbox) attempt(ctx context.Context, seq uint64, e *entry) attemptResult {
-	status, retryAfter, err := o.post(ctx, e)
+	status, retryAfter, err := o.post(ctx, *e)
 	now := ident.Now()
 	result := attemptResult{Seq: seq, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
+	if errors.Is(err, ErrWithheld) {
+		result.Outcome, result.withheld = giveUp, true
+		return result
+	}
 	result.target, result.unreachable, result.holdUntil = e.Sink.target(), isUnreachable(err), now.Add(retryAfter)
 	o.tracker.count(e.Client, status/100 == 2)
 	deadline := e.Queued.Add(o.config.RetryFor)
@@ -67,10 +71,22 @@ func delay(initial time.Duration, earlier int) time.Duration {
 	return b.NextBackOff()
 }
 
-func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter time.Duration, err error) {
+// ErrWithheld makes a message a dead letter without sending it.
+const ErrWithheld = failure("not sent: the subscriber has refused this client")
+
+// BeforeAttempt has review called with a copy of each message that is about to be sent. It may change the sink, or return
+// an error, which fails the attempt. It must be set before Run.
+func (o *Outbox) BeforeAttempt(review func(*Message) error) { o.review = review }
+
+func (o *Outbox) post(ctx context.Context, e entry) (status int, retryAfter time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.config.Timeout)
 	defer cancel()
-	r, err := o.routeOf(e)
+	if o.review != nil {
+		if err := o.review(&e.Message); err != nil {
+			return 0, 0, err
+		}
+	}
+	r, err := o.routeOf(&e)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -80,7 +96,7 @@ func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter tim
 	}
 	// An OAuth token that is refused is replaced, and the message is sent again at once.
 	for refused := ""; ; {
-		request, token, err := o.request(ctx, e, r)
+		request, token, err := o.request(ctx, &e, r)
 		if err != nil || token != "" && token == refused {
 			return status, 0, err
 		}

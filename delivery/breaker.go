@@ -61,6 +61,9 @@ func (b *breaker) retryWait(inFlight int) time.Duration {
 // restart.
 func (q *endpointQueue) observe(result attemptResult) (recovered bool) {
 	b, config := &q.breaker, &q.outbox.config
+	if result.withheld {
+		return false
+	}
 	if result.holdsEndpoint() {
 		q.heldUntil = max(q.heldUntil, result.holdUntil)
 	}

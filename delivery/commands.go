@@ -31,6 +31,8 @@ type attemptResult struct {
 	target      target
 	unreachable bool
 	holdUntil   ident.Millis
+	// withheld says that no request was made, so nothing was learned of the sink.
+	withheld bool
 }
 
 // holdsEndpoint reports whether the sink has asked for a pause in all requests, and not only in this message's.
@@ -158,6 +160,20 @@ func (o *Outbox) Waiting(tx *store.Tx, line ident.Number, stream string) (Sink, 
 	e, ok := pending.Get(tx, store.Uint(seqIn(key)))
 	return e.Sink, ok
 }
+
+// Unreceived returns the messages about a line that their clients may not have yet: all but the delivered ones.
+func (o *Outbox) Unreceived(tx *store.Tx, line ident.Number) (events []LoggedEvent) {
+	for key := range byLine.Prefixed(tx, line.Key()) {
+		if e, ok := readLogged(tx, seqIn(key), ""); ok && e.State != Delivered {
+			events = append(events, e)
+		}
+	}
+	return events
+}
+
+// SkipNumber uses up a message's number. It is for a command that may queue a message on other nodes and not on this one,
+// since each drops settled messages by its own clock. They must all go on numbering alike.
+func (o *Outbox) SkipNumber(tx *store.Tx) { counters.Count(tx, queuedCount, 1) }
 
 // Erase removes every message about a line, as a part of applying a command.
 func (o *Outbox) Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {

@@ -67,10 +67,15 @@ func (c *Credential) public() Auth {
 func (c *Credential) prepare(ctx context.Context, sinks *Sinks, before Credential) (err error) {
 	switch c.Type {
 	case NoAuth:
+		if c.Token+c.Password+c.Value+c.ClientSecret != "" {
+			err = errors.New("the type none takes no secret")
+		}
 		*c = Credential{Type: c.Type}
 	case BearerAuth:
 		*c = Credential{Type: c.Type, Token: c.Token}
-		err = requireHeaderText("token", c.Token)
+		if err = requireHeaderText("token", c.Token); strings.HasPrefix(strings.ToLower(c.Token), "bearer ") {
+			err = errors.New("give the token without the word Bearer")
+		}
 	case BasicAuth:
 		*c = Credential{Type: c.Type, Username: c.Username, Password: c.Password}
 		if c.Username == "" || c.Password == "" || strings.Contains(c.Username, ":") || len(c.Username)+len(c.Password) > maxSecret {

@@ -1,9 +1,11 @@
 package delivery
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 
@@ -50,6 +52,14 @@ func logKey(client string, seq uint64) []byte {
 
 func lineKey(line ident.Number, seq uint64) []byte {
 	return binary.BigEndian.AppendUint64(line.Key(), seq)
+}
+
+// latestOf returns the number of a client's latest message, or 0.
+func latestOf(tx *store.Tx, client string) uint64 {
+	if key := byClient.KeyBefore(tx, logKey(client, math.MaxUint64)); bytes.HasPrefix(key, store.Name(client)) {
+		return seqIn(key)
+	}
+	return 0
 }
 
 func index(tx *store.Tx, seq uint64, e *entry) {
@@ -102,7 +112,9 @@ type LogQuery struct {
 	Client string
 	// After is the cursor of the last event that the caller has seen.
 	After uint64
-	State string
+	// Resumes says that After was given, even if it is 0.
+	Resumes bool
+	State   string
 	// Since and Until bound the time of queueing.
 	Since, Until ident.Millis
 	// Line matches only the events that show its number.
@@ -117,10 +129,11 @@ const logStep = 1000
 
 // Events returns up to limit of a client's events, oldest first, and the cursor to go on from.
 func (o *Outbox) Events(ctx context.Context, q LogQuery, limit int) (events []LoggedEvent, next uint64, err error) {
-	var floor, end uint64
+	var floor, latest, end uint64
 	err = o.db.View(func(tx *store.Tx) error {
 		floor, _ = forgotten.Get(tx, store.Name(q.Client))
 		end = uint64(counters.Count(tx, queuedCount, 0))
+		latest = latestOf(tx, q.Client)
 		return nil
 	})
 	switch {
@@ -129,12 +142,16 @@ func (o *Outbox) Events(ctx context.Context, q LogQuery, limit int) (events []Lo
 	case q.After > end:
 		return nil, 0, ErrCursorUnknown
 	case q.State == Pending || q.State == Dead: // These do not age out of the log.
-	case q.After != 0 && q.After < floor:
+	case q.Resumes && q.After < floor:
 		return nil, 0, ErrCursorExpired
 	default:
 		q.After = max(q.After, floor)
 	}
-	return o.search(ctx, q, limit)
+	events, next, err = o.search(ctx, q, limit)
+	if q.Line != 0 && len(events) < limit {
+		next = max(next, latest) // Otherwise the cursor of a quiet line would expire with the events of other lines.
+	}
+	return events, next, err
 }
 
 func (o *Outbox) search(ctx context.Context, q LogQuery, limit int) (events []LoggedEvent, next uint64, err error) {
@@ -208,8 +225,13 @@ func readLogged(tx *store.Tx, seq uint64, wanted string) (LoggedEvent, bool) {
 	return LoggedEvent{}, false
 }
 
+// isClientsEvent reports whether a message is a CloudEvent for a client. Only those are in its log, and use its endpoints.
+func (m *Message) isClientsEvent() bool {
+	return !m.Sink.Own && m.ContentType == event.ApplicationCloudEventsJSON
+}
+
 func (q *LogQuery) matches(e *LoggedEvent) bool {
-	return e.Client == q.Client && !e.Sink.Own && e.ContentType == event.ApplicationCloudEventsJSON &&
+	return e.Client == q.Client && e.isClientsEvent() &&
 		e.Queued >= q.Since && (q.Until == 0 || e.Queued <= q.Until) &&
 		(len(q.IDs) == 0 || slices.Contains(q.IDs, e.ID)) &&
 		(q.Line == 0 || strings.Contains(e.Body, `"`+q.Line.String()+`"`))

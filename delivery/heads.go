@@ -15,13 +15,16 @@ import (
 
 const (
 	// heads indexes the first entry of each stream by queue name, due time and number. The value is the line's shard, and
-	// then the entry's target if it has not been tried.
+	// then the entry's target if it is still within its first attempts.
 	heads = store.Bucket("outbox-heads")
 
 	// readAhead is how many heads of each kind a queue reads from disk at a time.
 	readAhead = 512
 	// maxFirsts bounds the new heads that a queue keeps in memory as they come. It finds the others on disk.
 	maxFirsts = 4096
+	// firstAttempts is how many of a message's attempts go ahead of retries. It is more than one, so that a single
+	// failure does not put a message behind all those that keep failing.
+	firstAttempts = 2
 )
 
 // head identifies the first entry of a stream, and says when it is due.
@@ -29,7 +32,7 @@ type head struct {
 	seq     uint64
 	due     ident.Millis
 	shard   uint8
-	untried bool
+	isFirst bool
 	target  target
 }
 
@@ -47,8 +50,8 @@ func headKey(queueName string, due ident.Millis, seq uint64) []byte {
 }
 
 func parseHead(key, value []byte) head {
-	h := head{due: ident.Millis(binary.BigEndian.Uint64(key[len(key)-16:])), seq: seqIn(key), shard: value[0], untried: len(value) > 1}
-	if h.untried {
+	h := head{due: ident.Millis(binary.BigEndian.Uint64(key[len(key)-16:])), seq: seqIn(key), shard: value[0], isFirst: len(value) > 1}
+	if h.isFirst {
 		h.target = target(binary.BigEndian.Uint32(value[1:]))
 	}
 	return h
@@ -58,7 +61,7 @@ func parseHead(key, value []byte) head {
 func (o *Outbox) makeHead(tx *store.Tx, seq uint64, e *entry) {
 	queueName := e.queueName()
 	key, value := headKey(queueName, e.Due, seq), []byte{shard.Of(e.Line)}
-	if e.Attempts == 0 {
+	if e.Attempts < firstAttempts {
 		value = binary.BigEndian.AppendUint32(value, uint32(e.Sink.target()))
 	}
 	heads.Put(tx, key, value)
@@ -68,11 +71,13 @@ func (o *Outbox) makeHead(tx *store.Tx, seq uint64, e *entry) {
 
 // takeNew takes note of a head that has just been stored. The caller holds mu.
 func (q *endpointQueue) takeNew(h head) {
-	if !h.untried || !q.outbox.config.Shards.Has(h.shard) || q.busy[h.seq] {
+	if !h.isFirst || !q.outbox.config.Shards.Has(h.shard) || q.busy[h.seq] {
 		return
 	}
-	q.newest = h
 	now := ident.Now()
+	if h.due <= now {
+		q.newest = h
+	}
 	overtakes := q.scanDue <= now && !h.before(q.scanned)
 	if h.due > now || overtakes || len(q.firsts) >= maxFirsts {
 		q.scanDue = min(q.scanDue, h.due)
@@ -156,7 +161,7 @@ func (r *headReader) scanForFirsts(tx *store.Tx) {
 			return
 		}
 		r.scanned = h
-		if h.untried && r.isFree(h) {
+		if h.isFirst && r.isFree(h) {
 			r.firsts = append(r.firsts, h)
 		}
 	}

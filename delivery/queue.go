@@ -49,7 +49,7 @@ type endpointQueue struct {
 	// scanned is how far the heads on disk have been searched for first attempts, and scanDue when to search on.
 	scanned head
 	scanDue ident.Millis
-	newest  head // The latest head that has not been tried.
+	newest  head // The latest of the first attempts.
 	// busy has the heads that are in firsts, are being sent, or wait for their result to be recorded.
 	busy                      map[uint64]bool
 	inFlight, retriesInFlight int
@@ -153,6 +153,9 @@ func (q *endpointQueue) expedite() {
 		q.outbox.config.Log.Warn("a recovered sink's backlog keeps its delays", "host", forLog(q.host), "error", err)
 	}
 }
+
+// Expedite makes a client's messages that are backing off from a sink due now.
+func (o *Outbox) Expedite(client string, sink Sink) error { return o.expedite(queueName(sink, client)) }
 
 func (o *Outbox) expedite(queueName string) error {
 	var seqs []uint64

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -186,5 +187,25 @@ func TestABacklogLargerThanMemoryTakesIsSentOnce(t *testing.T) {
 		workertest.Advance(time.Second)
 		require.Equal(t, slices.Sorted(slices.Values(ids)), slices.Sorted(slices.Values(f.takeIDs())))
 		f.requireCounts(0, 0)
+	})
+}
+
+func TestOneFailureAmongFailingSubscriptionsIsSoonRetried(t *testing.T) {
+	inBubble(t, func(_ *testing.T, f *fixture) {
+		var failedOnce atomic.Bool
+		f.answer(func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path != "/hook/0" {
+				w.WriteHeader(http.StatusNotFound)
+			} else if !failedOnce.Swap(true) {
+				w.WriteHeader(http.StatusInternalServerError)
+			}
+		})
+		for n := 1; n <= 300; n++ {
+			f.enqueue("/hook/"+strconv.Itoa(n), strconv.Itoa(n)+".1")
+		}
+		workertest.Advance(20 * time.Second)
+		f.enqueue("/hook/0", "healthy.1")
+		workertest.Advance(2 * time.Second)
+		f.requireCounts(300, 0)
 	})
 }

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"context"
+	"time"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -28,9 +29,7 @@ func (o *Outbox) applyResend(tx *store.Tx, c resendCommand) error {
 			m.Message.Queued = c.At
 			o.Enqueue(tx, m.Message)
 		} else {
-			// It has been erased or resent meanwhile. Its number is used up all the same, so that all nodes go on
-			// numbering alike whatever they had dropped.
-			counters.Count(tx, queuedCount, 1)
+			o.SkipNumber(tx) // It has been erased or resent meanwhile.
 		}
 	}
 	return nil
@@ -38,21 +37,35 @@ func (o *Outbox) applyResend(tx *store.Tx, c resendCommand) error {
 
 // Resend queues up to limit of a client's dead and delivered events again, under their ids and in their order. They move to
 // the end of its log. It returns how many.
-func (o *Outbox) Resend(ctx context.Context, q LogQuery, limit int) (int, error) {
+func (o *Outbox) Resend(ctx context.Context, q LogQuery, limit int) (total int, err error) {
+	var latest uint64
+	if err := o.db.View(func(tx *store.Tx) error {
+		latest = latestOf(tx, q.Client)
+		return nil
+	}); err != nil {
+		return 0, err
+	}
+	// A node that had dropped an event for its age could not tell whether it has been erased meanwhile.
+	oldest := ident.Now().Add(min(o.config.KeepEvents/10, 10*time.Minute) - o.config.KeepEvents)
 	visible := q.Visible
 	q.Visible = func(e *LoggedEvent) (bool, error) {
-		if e.State != Dead && e.State != Delivered {
-			return false, nil
+		if e.Cursor <= latest && (e.State == Dead || e.State == Delivered && e.Queued >= oldest) {
+			return visible(e)
 		}
-		return visible(e)
+		return false, nil
 	}
-	events, _, err := o.search(ctx, q, limit)
-	for rest := events; len(rest) > 0 && err == nil; {
-		var count int
-		count, err = o.resendRun(rest)
-		rest = rest[count:]
+	for total < limit && q.After < latest && err == nil {
+		var events []LoggedEvent
+		if events, q.After, err = o.search(ctx, q, min(limit-total, logStep)); len(events) == 0 {
+			break
+		}
+		for len(events) > 0 && err == nil {
+			var count int
+			count, err = o.resendRun(events)
+			total, events = total+count, events[count:]
+		}
 	}
-	return len(events), err
+	return total, err
 }
 
 // resendRun appends one command, for as many of the first events as are in one state and fit in it.

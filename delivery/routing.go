@@ -164,7 +164,7 @@ type route struct {
 
 func (o *Outbox) routeOf(e *entry) (r route, err error) {
 	r.url = e.Sink.URL
-	if r.headers, err = o.config.Sinks.headersOf(&e.Sink); err != nil || e.Sink.Own {
+	if r.headers, err = o.config.Sinks.headersOf(&e.Sink); err != nil || !e.isClientsEvent() {
 		return r, err
 	}
 	// A subscription's own token cannot be renewed. Once the sink has refused it, an endpoint's is the only hope.
@@ -176,6 +176,9 @@ func (o *Outbox) routeOf(e *entry) (r route, err error) {
 	case r.endpoint != nil:
 		r.url = r.endpoint.Sink.URL
 		delete(r.headers, "Authorization")
+		if len(r.headers) > 0 && origin(r.url) != origin(e.Sink.URL) {
+			r.headers = nil // They may be secrets, and were given for the other host.
+		}
 	case e.Sink.endpointID() != "":
 		return r, errEndpointDeleted
 	}

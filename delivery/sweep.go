@@ -12,7 +12,7 @@ import (
 // sweep dead-letters the entries that have waited for longer than RetryFor behind a failing endpoint, where their
 // turn might never come. It also deletes dead letters after KeepDead. Both tables are in order of queueing, and it
 // stops at the first entry that is too young, so a dead letter may be kept up to RetryFor longer.
-func (o *Outbox) sweep(context.Context) (time.Duration, error) {
+func (o *Outbox) sweep(ctx context.Context) (time.Duration, error) {
 	const most = 100 * perCommand
 	now := ident.Now()
 	var expired, stale []uint64
@@ -39,7 +39,7 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 		o.config.Log.Warn("events have become dead letters; see swapd deliveries --dead", "count", len(expired))
 	}
 	err = errors.Join(err, appendAll(o.commands.expire, expired), appendAll(o.commands.discard, stale))
-	moreSettled, forgetErr := o.forgetSettled(now.Add(-o.config.KeepEvents))
+	moreSettled, forgetErr := o.forgetSettled(ctx, now.Add(-o.config.KeepEvents))
 	err = errors.Join(err, forgetErr)
 	if len(expired) == most || len(stale) == most || moreSettled {
 		return 0, err
@@ -48,7 +48,7 @@ func (o *Outbox) sweep(context.Context) (time.Duration, error) {
 }
 
 // forgetSettled drops some of the settled messages that were queued before a time, and reports whether there are more.
-func (o *Outbox) forgetSettled(before ident.Millis) (more bool, err error) {
+func (o *Outbox) forgetSettled(ctx context.Context, before ident.Millis) (more bool, err error) {
 	const most = 5 * perCommand
 	var seqs []uint64
 	var earlierAreOld bool
@@ -68,6 +68,10 @@ func (o *Outbox) forgetSettled(before ident.Millis) (more bool, err error) {
 		return nil
 	})
 	if err != nil || len(seqs) == 0 && !earlierAreOld {
+		return false, err
+	}
+	// A command that names one of them was appended by now, and must find it here as it did on the other nodes.
+	if err := o.Sync(ctx); err != nil {
 		return false, err
 	}
 	return len(seqs) == most, o.db.Update(func(tx *store.Tx) error {

@@ -121,9 +121,11 @@ func (f *Feed) Run(ctx context.Context) error {
 	if f.Group != "" {
 		committer.Go(func() { f.commitOffsets(ctx) })
 	}
-	worker.Loop(ctx, f.Log, "reading Kafka", nil, func(ctx context.Context) (time.Duration, error) {
+	const job = "reading Kafka"
+	worker.Loop(ctx, f.Log, job, nil, func(ctx context.Context) (time.Duration, error) {
 		metadata, err := f.refreshMetadata(ctx)
 		if err == nil {
+			worker.Report(ctx, job, nil, true) // The step may now last for ever.
 			f.consume(ctx, metadata)
 		}
 		return 0, err

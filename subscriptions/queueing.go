@@ -81,7 +81,8 @@ func (s *Service) queueEvents(ctx context.Context) (time.Duration, error) {
 	if err == nil && w.scanFrom != nil {
 		err = s.scanStep()
 	}
-	if err == nil && (scanWatchlists || time.Since(w.watchScan.lastDropped) >= consentScanInterval) {
+	w.watchScan.again = w.watchScan.again || scanWatchlists || time.Since(w.watchScan.lastDropped) >= consentScanInterval
+	if err == nil && w.watchScan.again && len(w.watchScan.lists) == 0 {
 		err = s.startWatchScan()
 	}
 	if err == nil && len(w.watchScan.lists) > 0 {
@@ -91,7 +92,7 @@ func (s *Service) queueEvents(ctx context.Context) (time.Duration, error) {
 	case err != nil:
 		w.requestScan()
 		return 0, err
-	case w.scanFrom != nil || len(w.watchScan.lists) > 0:
+	case w.scanFrom != nil || len(w.watchScan.lists) > 0 || w.watchScan.again:
 		return 0, nil
 	}
 	return max(time.Second, consentScanInterval-time.Since(w.watchScan.lastDropped)), nil

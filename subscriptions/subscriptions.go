@@ -126,6 +126,7 @@ func New(log *cmdlog.Log, config Config) *Service {
 	s.finishRemoval = cmdlog.Define(log, "subscription.client-ended/1", applyFinishRemoval)
 	config.Lines.OnSwap(s.worklist.addSwaps)
 	config.Outbox.OnGone(s.sinkGone)
+	config.Outbox.BeforeAttempt(s.review)
 	config.Shards.OnChange(func() {
 		s.worklist.requestScan()
 		s.wakeTimers.Notify()

@@ -23,9 +23,7 @@ const (
 type watchStep struct {
 	Line  ident.Number      `json:"line"`
 	Swaps [2][]ident.Millis `json:"swaps,omitzero"`
-	// Withheld moves the cursors past the swaps, and sends nothing.
-	Withheld bool   `json:"withheld,omitzero"`
-	End      reason `json:"end,omitzero"`
+	End   reason            `json:"end,omitzero"`
 }
 
 func (w *watchStep) hasSwaps() bool { return len(w.Swaps[0])+len(w.Swaps[1]) > 0 }
@@ -79,9 +77,7 @@ func (s *Service) enqueueWatched(tx *store.Tx, w *Watchlist, m *member, step wat
 			continue
 		}
 		m.cursors[kind] = at
-		if !step.Withheld {
-			s.config.Outbox.Enqueue(tx, w.swappedEvent(kind, m.line, at, now))
-		}
+		s.config.Outbox.Enqueue(tx, w.swappedEvent(kind, m.line, at, now))
 	}
 }
 
@@ -93,33 +89,41 @@ func (s *Service) enqueueDropped(tx *store.Tx, w *Watchlist, line ident.Number, 
 }
 
 // dueWatchStep returns a step that holds the swaps after a member's cursors.
+//
+// Swaps that the client may not be told of stay due. To take the number off now would tell it that the line has just swapped.
+// The next hourly scan does that, or sends them if consent has been renewed.
 func (s *Service) dueWatchStep(w *Watchlist, m member) (due watchStep, err error) {
 	due.Line = m.line
 	for kind, since := range w.Since {
 		if since == 0 {
 			continue
 		}
-		if due.Swaps[kind], err = s.config.Lines.SwapsAfter(m.line, detector.Kind(kind), max(since, m.cursors[kind])); err != nil {
+		swaps, err := s.config.Lines.SwapsAfter(m.line, detector.Kind(kind), max(since, m.cursors[kind]))
+		allowed := false
+		if err == nil && len(swaps) > 0 {
+			allowed, err = s.mayWatch(w, m, detector.Kind(kind))
+		}
+		if err != nil {
 			return due, err
 		}
-	}
-	if due.hasSwaps() {
-		// To take the number off now would tell the client that it has just swapped. The next scan does that.
-		due.Withheld, err = s.isDisallowed(w, m)
-	}
-	return due, err
-}
-
-func (s *Service) isDisallowed(w *Watchlist, m member) (bool, error) {
-	if s.config.MayWatch == nil || int(m.purpose) >= len(w.Purposes) {
-		return false, nil
-	}
-	for _, kind := range w.Kinds() {
-		if may, err := s.config.MayWatch(w.Client, w.Purposes[m.purpose], API(kind), m.line); err != nil || !may {
-			return err == nil, err
+		if allowed {
+			due.Swaps[kind] = swaps
 		}
 	}
-	return false, nil
+	return due, nil
+}
+
+// mayWatch reports whether the client may still watch a member for all of some kinds.
+func (s *Service) mayWatch(w *Watchlist, m member, kinds ...detector.Kind) (bool, error) {
+	if s.config.MayWatch == nil || int(m.purpose) >= len(w.Purposes) {
+		return true, nil
+	}
+	for _, kind := range kinds {
+		if may, err := s.config.MayWatch(w.Client, w.Purposes[m.purpose], API(kind), m.line); err != nil || !may {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 func (s *Service) appendWatchSteps(w *Watchlist, steps []watchStep) error {
@@ -142,17 +146,17 @@ func (s *Service) queueForMembers(w *Watchlist, members []member, dropLapsed boo
 	var steps []watchStep
 	for _, m := range members {
 		due, err := s.dueWatchStep(w, m)
-		lapsed := false
+		stays := true
 		if err == nil && dropLapsed {
-			lapsed, err = s.isDisallowed(w, m)
+			stays, err = s.mayWatch(w, m, w.Kinds()...)
 		}
 		if err != nil {
 			return err
 		}
-		if lapsed {
+		if !stays {
 			due.End = terminated
 		}
-		if due.hasSwaps() || lapsed {
+		if due.hasSwaps() || !stays {
 			steps = append(steps, due)
 		}
 	}
@@ -198,6 +202,8 @@ func (s *Service) queueWhole(ctx context.Context, w *Watchlist) error {
 type watchScan struct {
 	lists []listRef
 	from  ident.Number
+	// again says that another scan is to follow this one. Starting afresh could keep the last lists from being reached.
+	again bool
 	// dropsLapsed is set on one scan an hour.
 	dropsLapsed bool
 	lastDropped time.Time
@@ -206,12 +212,11 @@ type watchScan struct {
 func (s *Service) startWatchScan() error {
 	lists, err := s.Watchlists("")
 	scan := &s.worklist.watchScan
-	unfinished := scan.dropsLapsed && len(scan.lists) > 0
-	scan.lists, scan.from = nil, 1
+	scan.from, scan.again = 1, false
 	for _, w := range lists {
 		scan.lists = append(scan.lists, w.ref())
 	}
-	if scan.dropsLapsed = unfinished || time.Since(scan.lastDropped) >= consentScanInterval; scan.dropsLapsed {
+	if scan.dropsLapsed = time.Since(scan.lastDropped) >= consentScanInterval; scan.dropsLapsed {
 		scan.lastDropped = time.Now()
 	}
 	return err

@@ -106,12 +106,14 @@ func (s *Service) applyPutWatchlist(tx *store.Tx, next Watchlist) error {
 	}
 	w.Sink, w.Source = next.Sink, next.Source
 	for kind, since := range next.Since {
+		if since != 0 && w.Since[kind] == 0 {
+			tx.OnCommit(s.worklist.requestWatchScan)
+		}
 		if since == 0 || w.Since[kind] == 0 {
 			w.Since[kind] = since
 		}
 	}
 	watchlists.Put(tx, w.key(), w)
-	tx.OnCommit(s.worklist.requestWatchScan)
 	return nil
 }
 
@@ -145,6 +147,11 @@ func (s *Service) PutWatchlist(ctx context.Context, client, name string, sink de
 	}
 	if err := s.watchlists.put(w); err != nil {
 		return w, err
+	}
+	if before.Sink.URL != "" && before.Sink.URL != sink.URL {
+		if err := s.config.Outbox.Expedite(client, before.Sink); err != nil {
+			return w, err
+		}
 	}
 	return s.Watchlist(ctx, client, name)
 }
@@ -230,4 +237,19 @@ func (s *Service) Watched() (count int64, err error) {
 		return nil
 	})
 	return count, err
+}
+
+// KindsInUse returns the kinds of swap for which a client has a subscription or a watchlist.
+func (s *Service) KindsInUse(client string) (kinds []detector.Kind, err error) {
+	err = s.log.DB().View(func(tx *store.Tx) error {
+		lists := watchlistsOf(tx, client)
+		for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
+			subscribed, _ := byClient.First(tx, clientPrefix(client, kind))
+			if subscribed != nil || slices.ContainsFunc(lists, func(w Watchlist) bool { return w.Since[kind] != 0 }) {
+				kinds = append(kinds, kind)
+			}
+		}
+		return nil
+	})
+	return kinds, err
 }

@@ -4,7 +4,9 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -81,6 +83,51 @@ func TestAddingANumberAgainLosesNoEvent(t *testing.T) {
 		f.swap(line)
 		f.watchlist(line)
 		f.run()
+		require.Equal(t, []string{swapped}, f.events())
+	})
+}
+
+func TestASwapDuringALapseOfConsentIsSentIfThatIsRenewed(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		var lapsed atomic.Bool
+		f.config.MayWatch = func(string, string, string, ident.Number) (bool, error) { return !lapsed.Load(), nil }
+		f.watchlist(line)
+		f.run()
+		lapsed.Store(true)
+		f.swap(line)
+		require.Empty(t, f.events())
+		lapsed.Store(false)
+		time.Sleep(consentScanInterval)
+		require.Equal(t, []string{swapped}, f.events())
+	})
+}
+
+func TestAKindThatIsNotAllowedHoldsBackNoSwapOfTheOther(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.config.MayWatch = func(_, _, api string, _ ident.Number) (bool, error) { return api == API(detector.Device), nil }
+		w := f.watchlist(line)
+		f.run()
+		_, err := f.PutWatchlist(t.Context(), w.Client, w.Name, w.Sink, []detector.Kind{detector.Device, detector.SIM}, w.Source)
+		require.NoError(t, err)
+		f.swap(line)
+		require.Equal(t, []string{swapped}, f.events())
+	})
+}
+
+func TestRequestsForAScanDoNotKeepOneFromEnding(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.watchlist()
+		later, err := f.PutWatchlist(t.Context(), "shop", "customers", delivery.Sink{URL: "https://shop.example.com"}, []detector.Kind{detector.Device}, "test")
+		require.NoError(t, err)
+		_, err = f.ChangeNumbers(&later, []ident.Number{line}, nil, "")
+		require.NoError(t, err)
+		f.swap(line)
+		f.worklist.lines = nil // As after a crash.
+		for range 2 {
+			f.worklist.requestWatchScan()
+			_, err := f.queueEvents(t.Context())
+			require.NoError(t, err)
+		}
 		require.Equal(t, []string{swapped}, f.events())
 	})
 }

@@ -3,6 +3,7 @@ package subscriptions
 import (
 	"slices"
 
+	"swapd/delivery"
 	"swapd/detector"
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -140,6 +141,9 @@ func (s *Service) dropFromWatchlists(tx *store.Tx, client string, line ident.Num
 		cursor := memberCursor{tx: tx, list: w.ID}
 		m, at := cursor.seek(line)
 		if m == nil {
+			if erased {
+				s.repeatEnding(tx, &w, line, now)
+			}
 			continue
 		}
 		cursor.delete(at)
@@ -151,6 +155,22 @@ func (s *Service) dropFromWatchlists(tx *store.Tx, client string, line ident.Num
 			shown = 0
 		}
 		s.enqueueDropped(tx, &w, shown, now)
+	}
+}
+
+// repeatEnding is for a line that is being erased. If that takes away word that it has left a list, before the client has
+// received it, the word is queued again without the number.
+func (s *Service) repeatEnding(tx *store.Tx, w *Watchlist, line ident.Number, now ident.Millis) {
+	polled := w.Sink.URL == ""
+	for _, kind := range w.Kinds() {
+		ending := slices.ContainsFunc(s.config.Outbox.Unreceived(tx, line), func(e delivery.LoggedEvent) bool {
+			return e.Stream == w.ID.String() && e.Type == eventType(kind, "subscription-ended") && (polled || e.State != delivery.Logged)
+		})
+		if ending {
+			s.config.Outbox.Enqueue(tx, w.endedEvent(kind, 0, "erased", now))
+		} else if polled {
+			s.config.Outbox.SkipNumber(tx)
+		}
 	}
 }
 

@@ -157,6 +157,11 @@ func (r *Registry) get(name string) client {
 // Settings returns a client's settings. They are empty for one that is not registered.
 func (r *Registry) Settings(name string) Settings { return r.get(name).Settings }
 
+// HasLost reports whether the operator has withdrawn a scope or purpose from a client.
+func (r *Registry) HasLost(name, scopeOrPurpose string) bool {
+	return slices.Contains(r.get(name).Withdrawn, scopeOrPurpose)
+}
+
 // List returns the clients, by name.
 func (r *Registry) List() (all []Settings) {
 	r.mu.RLock()

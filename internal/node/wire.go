@@ -176,7 +176,7 @@ func (p *parts) wireDelivery() (err error) {
 
 func (p *parts) mayWatch(client, purpose, api string, line ident.Number) (bool, error) {
 	_, err := p.Consents.Permits(client, purpose, api, line)
-	if _, refused := errors.AsType[*camara.Error](err); refused {
+	if _, refused := errors.AsType[*camara.Error](err); refused || p.Clients.HasLost(client, purpose) {
 		return false, nil
 	}
 	return p.coverage().Excludes(line) == nil, err
@@ -223,7 +223,8 @@ func (p *parts) wireNeighbours() error {
 		URL: p.url, Charging: charging, Outbox: p.Outbox, Sinks: p.sinks, Coverage: p.coverage(), Known: p.known, Shards: p.Shards, Log: p.log,
 	})
 	// The outbox goes last: the others look at what waits in it, and queue endings that no longer name the line.
-	p.Eraser = erasure.New(p.Log, p.Lines, p.Feed.Watermark, p.Subscriptions.Erase, p.Sponsor.Erase, kyc.Erase, p.Consents.Erase, p.Outbox.Erase)
+	p.Eraser = erasure.New(p.Log, p.Lines, p.Feed.Watermark, p.Subscriptions.Erase, p.Sponsor.Erase, kyc.Erase, p.Consents.Erase,
+		swaptopic.Erase, p.Outbox.Erase)
 	// Here too: messages are queued with a copy of their sink's secrets.
 	resealSubscriptions := func(ctx context.Context) error { return p.Subscriptions.Reseal(ctx, p.sinks) }
 	p.keys.AfterRotate(p.Subscribers.Reseal, p.Sponsor.Reseal, resealSubscriptions, p.Outbox.Reseal)

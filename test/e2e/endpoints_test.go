@@ -232,3 +232,30 @@ func TestBadEndpointsAreRefusedAndEachClientHasItsOwn(t *testing.T) {
 	s.CLI("client", "remove", "bank")
 	s.As("bank").Get(path).Want(404)
 }
+
+func TestATokenCannotRedirectEventsThatItMayNotRead(t *testing.T) {
+	t.Parallel()
+	s, sink, thief := rig.Start(t), rig.NewSink(t), rig.NewSink(t)
+	path, deviceOnly := addEndpoint(s.App, sink.URL, bearer("hush")), s.As("app", "--scope", "device-swap-subscriptions")
+	move := func(status int) {
+		t.Helper()
+		deviceOnly.Do("PUT", path, endpointBody(thief.URL, `"type":"none"`)).Want(status)
+	}
+	putWatchlist(s.App, sink.URL, "sim").Want(201)
+	move(403)
+	deviceOnly.Do("DELETE", path, "").Want(403)
+	s.App.Do("DELETE", customers, "").Want(204)
+	move(200)
+	s.App.Subscribe("sim", line, sink.URL, "")
+	move(403)
+}
+
+func TestASubscriptionsHeadersDoNotFollowAnEndpointToAnotherHost(t *testing.T) {
+	t.Parallel()
+	s, sink, moved := rig.Start(t), rig.NewSink(t), rig.NewSink(t)
+	s.App.Post(deviceSubscriptions, rig.Subscription("device", line, sink.URL, "", `,"protocolSettings":{"headers":{"X-Api-Key":"hush"}}`)).Want(201)
+	s.App.Do("PUT", addEndpoint(s.App, sink.URL, `"type":"none"`), endpointBody(moved.URL, `"type":"none"`)).Want(200)
+	s.App.Ingest(newPhone(1))
+	moved.Await(1)
+	require.Empty(t, moved.Requests()[0].Header.Get("X-Api-Key"))
+}

@@ -75,7 +75,7 @@ func TestTheEventLogShowsNothingThatTheClientMayNotKnow(t *testing.T) {
 	bank.Subscribe("device", other, sink.URL, "")
 	swapMany(s.App, 4, 1)
 	awaitLogged(bank, "status=delivered", 3)
-	require.JSONEq(t, `{"events":[],"next":"0"}`, string(eventLog(bank, "phoneNumber="+third)), "it named that line by a token")
+	require.Equal(t, eventLog(bank, "phoneNumber="+rig.Number(404)), eventLog(bank, "phoneNumber="+third), "it named that line by a token")
 	s.As("bank", "--phone", third).Get("/webhooks/v1/events").Want(403)
 
 	setConsent(s, "bank", "objected", "")
@@ -101,6 +101,7 @@ func TestAPollerIsToldWhenItHasFallenOutOfTheRetention(t *testing.T) {
 	s.Crash()
 	awaitLogged(s.App, "", 0)
 	s.App.Get("/webhooks/v1/events?after="+behind).WantError(410, "GONE")
+	s.App.Get("/webhooks/v1/events?after=0").WantError(410, "GONE")
 	eventLog(s.App, "after="+current)
 }
 

@@ -164,9 +164,11 @@ func TestKafkaWhileTheBrokerIsAwayOnlyAYesIsGiven(t *testing.T) {
 	require.False(t, s.Ready())
 	s.App.Get("/healthz").Want(200)
 	require.Equal(t, "false", unguarded.App.Check("device", line))
-	unguarded.Stop()
+	unguarded.Crash()
+	rig.Await(t, "the job fails", func() bool { return len(unguarded.Status().Items("failingJobs")) > 0 })
 
 	kafka.Start()
+	unguarded.AwaitStatus("failingJobs", "[]")
 	s.App.AwaitCheck("device", line, "false")
 	kafka.Produce(topic, 1, newPhone(2))
 	s.App.AwaitCheck("device", line, "true")

@@ -94,6 +94,7 @@ func TestNumbersComeAsJSONOrCSVAndEachBadOneIsNamed(t *testing.T) {
 		require.Equal(t, []string{other, a, b}, watched(s.App), file)
 		require.Equal(t, "2", s.App.Post(customerNumbers+"?action=remove", file, "Content-Type", "text/csv").Body.Get("removed"))
 	}
+	require.NotContains(t, s.App.Post(customerNumbers, "phoneNumber,phoneNumber\n1,2\n", "Content-Type", "text/csv").Want(400).Body, "--", "a client has no flags")
 	s.App.Post(customerNumbers, `{"ad":[]}`).WantError(400, "INVALID_ARGUMENT", "ad is not")
 	s.App.Post(customerNumbers, `{"add":["`+a+`"],"remove":["`+a+`"]}`).WantError(400, "INVALID_ARGUMENT", "both")
 	s.App.Post(customerNumbers, strings.Repeat(a+"\n", 100_001), "Content-Type", "text/csv").WantError(413, "PAYLOAD_TOO_LARGE", "100,000")
@@ -176,6 +177,68 @@ func TestWhenConsentLapsesAListedNumberSendsNothingAndIsDropped(t *testing.T) {
 	require.Empty(t, watched(bank))
 }
 
+func TestAWithdrawnPurposeEndsTheWatchOnItsNumbers(t *testing.T) {
+	t.Parallel()
+	s, sink := rig.Start(t), rig.NewSink(t)
+	register(t, s, "bank", "--purpose", fraud+"=consent")
+	bank := s.As("bank", "--scope", fraud)
+	putWatchlist(bank, sink.URL, "device").Want(201)
+	setConsent(s, "bank", "granted", "")
+	watch(bank, line)
+	s.CLI("client", "update", "bank", "--purpose", "dpv:Marketing=consent")
+	s.App.Ingest(newPhone(1))
+	s.Crash()
+	require.Equal(t, ended, sink.Await(1)[0].Get("type"))
+}
+
+func TestAWaitingSwapIsNotSentOnceItsSubscriberHasRefused(t *testing.T) {
+	t.Parallel()
+	s, sink := rig.Start(t, "--retry-initial", "50ms"), rig.NewSink(t)
+	sink.Status(500)
+	putWatchlist(s.App, sink.URL, "device").Want(201)
+	watch(s.App, line)
+	s.App.Subscribe("device", line, sink.URL, "")
+	s.App.Ingest(newPhone(1))
+	s.AwaitStatus("pendingEvents", "2")
+	setConsent(s, "app", "denied", "")
+	s.AwaitStatus("deadLetters", "2")
+	sink.Status(204)
+	s.CLI("replay", "--client", "app")
+	s.Drain()
+	require.Equal(t, []string{ended, ended}, rig.Each(sink.Events(), "type"))
+}
+
+func TestAWatchlistsNewSinkGetsItsWaitingEventsAndReplays(t *testing.T) {
+	t.Parallel()
+	s, mistyped, right := rig.Start(t, "--retry-initial", "1h"), rig.NewSink(t), rig.NewSink(t)
+	mistyped.Status(404)
+	putWatchlist(s.App, mistyped.URL, "device").Want(201)
+	watch(s.App, line)
+	s.App.Ingest(newPhone(1))
+	rig.Await(t, "it has been tried", func() bool { return eventLog(s.App, "").Get("events.0.attempts") == "1" })
+	putWatchlist(s.App, right.URL, "device").Want(200)
+	awaitLogged(s.App, "status=delivered", 1)
+	s.App.Post(replayEvents, `{"all":true}`).Want(200)
+	right.Await(2)
+}
+
+func TestAnErasureLeavesWordOfAnEndingThatWasNotYetReceived(t *testing.T) {
+	t.Parallel()
+	s, down := rig.Start(t), rig.NewSink(t)
+	down.Status(500)
+	for client, sink := range map[string]string{"pushed": down.URL, "polling": "none"} {
+		putWatchlist(s.As(client), sink, "device").Want(201)
+		watch(s.As(client), line)
+		setConsent(s, client, "denied", "")
+	}
+	s.CLI("erase", line)
+	for _, client := range []string{"pushed", "polling"} {
+		log := eventLog(s.As(client), "")
+		require.Equal(t, []string{ended}, rig.Each(log.Items("events"), "event.type"), client)
+		require.NotContains(t, log, line)
+	}
+}
+
 func TestABatchAnswersEachNumberAsCheckWouldAndPaysForEach(t *testing.T) {
 	t.Parallel()
 	const batch = "/swaps/v1/check"
@@ -183,6 +246,7 @@ func TestABatchAnswersEachNumberAsCheckWouldAndPaysForEach(t *testing.T) {
 	s := rig.Start(t, "--audit-log", auditLog)
 	s.App.Ingest(settled, rig.Attach(other, 1, 1, longAgo), rig.Attach(other, 1, 2, rig.Ago(300*time.Hour)))
 	setConsent(s, "shop", "objected", "")
+	s.App.Post(batch, `{"phoneNumbers":["`+other+`"],"maxAge":null}`).WantError(400, "INVALID_ARGUMENT", "maxAge")
 	ask := func(c rig.Caller, more string) (answers []string) {
 		for _, r := range c.Post(batch, `{"phoneNumbers":["`+line+`","`+other+`","`+rig.Number(3)+`","x"]`+more+`}`).Want(200).Body.Items("results") {
 			answers = append(answers, r.Get("sim.swapped")+r.Get("sim.error.code")+" "+r.Get("device.swapped")+r.Get("device.error.code"))

@@ -95,6 +95,23 @@ func (p *Publisher) drop(keys [][]byte) error {
 	})
 }
 
+// Erase removes a line's swaps from the queue, as a part of applying a command.
+func Erase(tx *store.Tx, line ident.Number, _ ident.Millis) {
+	for _, key := range store.Bucket(queue).Keys(tx, nil) {
+		s, _ := queue.Get(tx, key)
+		had := len(s.Swaps)
+		if s.Swaps = slices.DeleteFunc(s.Swaps, func(swap detector.Swap) bool { return swap.Number == line }); len(s.Swaps) == had {
+			continue
+		}
+		counters.Count(tx, waitingCount, int64(len(s.Swaps)-had))
+		if len(s.Swaps) == 0 {
+			queue.Delete(tx, key)
+		} else {
+			queue.Put(tx, key, s)
+		}
+	}
+}
+
 // Backlog is the state of a node's queue.
 type Backlog struct {
 	Swaps int64 `json:"swaps"`

@@ -135,9 +135,7 @@ func (p *Publisher) reportProgress(watermark ident.Millis) error {
 func (p *Publisher) publish(ctx context.Context, swaps []detector.Swap) error {
 	var records []broker.KeyedRecord
 	for _, swap := range swaps {
-		if _, known := p.config.Lines.Latest(swap.Number, swap.Kind); known { // Otherwise it has been erased.
-			records = append(records, p.recordOf(swap))
-		}
+		records = append(records, p.recordOf(swap))
 	}
 	err := p.config.Client.ProduceKeyed(ctx, p.config.Topic, records)
 	if errors.Is(err, broker.ErrNoTopic) {

@@ -102,3 +102,14 @@ func TestThePublisherReportsOnlyWhatKafkaHasTaken(t *testing.T) {
 	n.requireSettled(1, 0)
 	require.Equal(t, ident.At(n.watermark), n.reported.Before)
 }
+
+func TestAnErasedLineLeavesTheQueue(t *testing.T) {
+	n := newNode(t, shard.All)
+	n.detect(447700900001, 0)
+	n.detect(447700900002, 0)
+	require.NoError(t, n.db.Update(func(tx *store.Tx) error {
+		Erase(tx, 447700900001, ident.Now())
+		return nil
+	}))
+	n.requireSettled(1, 0)
+}

@@ -127,6 +127,21 @@ func (b Bucket) Keys(tx *Tx, prefix []byte) (keys [][]byte) {
 	return keys
 }
 
+// KeyBefore returns the greatest key that is less than limit, or nil.
+func (b Bucket) KeyBefore(tx *Tx, limit []byte) (key []byte) {
+	bucket := b.open(tx)
+	if bucket == nil {
+		return nil
+	}
+	c := bucket.Cursor()
+	if key, _ = c.Seek(limit); key == nil {
+		key, _ = c.Last()
+	} else {
+		key, _ = c.Prev()
+	}
+	return key
+}
+
 // Backward yields the entries from the last to the first.
 func (b Bucket) Backward(tx *Tx) iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
