@@ -38,7 +38,7 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 	s = b.table.findOrAdd(a.Number, guess)
 	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0
 	ordinary = ordinary && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
-	if ordinary && b.applyRepeat(s, a) {
+	if ordinary && (b.applyRepeat(s, a) || b.applyToRun(s, a)) {
 		return s, true
 	}
 	if !ordinary || !b.applyFirst(s, a) {
@@ -50,45 +50,6 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 // covers reports whether the sighting has every identifier that the attach has.
 func (s sighting) covers(a *ident.Attach) bool {
 	return (a.Device == 0 || a.Device == s.device) && (a.SIM == 0 || a.SIM == s.sim)
-}
-
-// applyRepeat is a fast path for applyRules. It handles the usual record, which shows the same phone and SIM as
-// the line's last two sightings, and so only moves the last one's time. It reports whether it applied.
-func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
-	e := b.table.entry(s)
-	before := e.sighting(previous)
-	last := e.sighting(newest)
-	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || last.marks&historyCut != 0 {
-		return false
-	}
-	if a.Time <= last.at {
-		return true
-	}
-	moved := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&continuous != 0 || last.at == before.at) {
-		moved.marks = continuous
-	}
-	if last.at != before.at && (moved.marks == 0 || last.marks&standsIn != 0) {
-		moved.marks |= standsIn // As pruning the last sighting would.
-	}
-	b.undo = appendStamp(b.undo, s, e)
-	encodeSighting(e[newest:], moved)
-	b.changes = appendStamp(b.changes, s, e)
-	return true
-}
-
-// applyFirst is a fast path for applyRules. It handles a line's first record, if that has both identifiers. It
-// reports whether it applied.
-func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
-	if !b.table.entry(s).empty() || a.Device == 0 || a.SIM == 0 {
-		return false
-	}
-	swap := Change{At: a.Time, Swapped: true}
-	next := newEntry(a.Number, line{sightingOf(a)}, [...]Change{swap, swap})
-	b.swaps = append(b.swaps, Swap{a.Number, Device, a.Time, true, a.Device}, Swap{a.Number, SIM, a.Time, true, a.Device})
-	b.replace(s, &next)
-	return true
 }
 
 // applyRules handles any attach: it raises the doubts that the attach calls for, adds it to its line unless it is

@@ -92,7 +92,9 @@ type batch struct {
 	swaps           []Swap
 	checkpointPages int // How many pages to save beyond those that the journal would.
 
-	stored, line, reread line // Scratch space.
+	// Scratch space.
+	stored, recent, line, reread line
+	overflow                     []byte
 }
 
 // recordsPerLock bounds how long a reader waits for the writer: some tens of microseconds.
@@ -109,50 +111,6 @@ func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 		}
 		b.table.mu.Unlock()
 	}
-}
-
-// load returns a line's history, to be changed and passed to save.
-func (b *batch) load(tx *store.Tx, s slot) line {
-	e := b.table.entry(s)
-	b.rules.provisions = readProvisions(tx, s, e)
-	b.stored = readLongHistory(tx, b.stored[:0], e)
-	b.line = append(b.line[:0], b.stored...).withEntry(e)
-	if e.isLong() {
-		b.line = b.rules.prune(b.line)
-	}
-	b.line = slices.Grow(b.line, 1)
-	return b.line
-}
-
-// save replaces the line that was loaded last. A line without sightings is removed.
-func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
-	e := b.table.entry(s)
-	number := e.number()
-	next := newEntry(number, l, changes)
-	next[flagsAt] |= byte(b.rules.provisioningFlags(l))
-	next = next.withDoubted(number, e.doubted())
-	if next.isLong() {
-		// A phone and a watch that take turns change only the two sightings in the entry. That needs no put,
-		// as long as the stored history and the entry still merge to the same line.
-		b.reread = append(b.reread[:0], b.stored...).withEntry(&next)
-		if !e.isLong() || !slices.Equal(b.rules.prune(b.reread), l) {
-			writeLongHistory(tx, number, l)
-		}
-	} else if e.isLong() {
-		longHistories.Delete(tx, number.Key())
-	}
-	if next != *e {
-		b.replace(s, &next)
-	}
-}
-
-func (b *batch) replace(s slot, next *entry) {
-	e := b.table.entry(s)
-	b.table.keepCommitted(s)
-	b.table.pending.replace(e, next)
-	b.undo = appendEntry(b.undo, s, e)
-	*e = *next
-	b.changes = appendEntry(b.changes, s, e)
 }
 
 func (b *batch) rollBack() {

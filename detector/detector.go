@@ -2,10 +2,10 @@
 //
 // A line's history is a list of sightings (attaches, as stored) in time order, without those that add nothing. Its
 // swaps are the result of applying the rules in rules.go to that list. A late record is inserted at its time and
-// the rules are applied again. The two newest sightings and the latest changes of every line are in a table in
+// the rules are applied again. The newest sightings and the latest changes of every line are in a table in
 // memory; longer histories are in bbolt.
 //
-// Readers never wait for a commit. They see only what is durable, apart from the time of a line's newest sighting.
+// Readers never wait for a commit. They see only what is durable, apart from records that told nothing new.
 package detector
 
 import (

@@ -15,24 +15,27 @@ import (
 //	28  its newest sighting (20)
 //	48  latest device change (8), latest SIM change (8): the time, shifted left by one bit for "swapped"
 //
-// A sighting is its marks (1), time (6), device (6) and SIM (7).
+// A sighting is its marks (1), time (6), device (6) and SIM (7). run.go and overflow.go have two other forms of row.
 type entry [entrySize]byte
 
 const (
 	entrySize    = 64
 	sightingSize = 20
 	stampSize    = 7 // The marks and time at the start of a sighting: all that a repeat changes.
+	deviceAt     = stampSize
+	simAt        = deviceAt + 6
 
 	flagsAt   = 7
 	previous  = 8
 	newest    = previous + sightingSize
+	stampsEnd = newest + stampSize
 	changesAt = newest + sightingSize
 
 	sixBytes   = 1<<48 - 1
 	sevenBytes = 1<<56 - 1
 )
 
-// entryFlags say what the file holds of a line beside its entry.
+// entryFlags say which form an entry has, and what there is of its line elsewhere.
 type entryFlags uint8
 
 const (
@@ -44,6 +47,8 @@ const (
 	// justProvisionedFlag says that the entry's two sightings are not both newer than the line's provisioning. The
 	// fast paths do not apply until they are.
 	justProvisionedFlag
+	runFlag
+	overflowFlag
 
 	doubtFlags = deviceDoubtFlag | simDoubtFlag
 )
@@ -55,6 +60,9 @@ var le = binary.LittleEndian
 
 func (e *entry) number() ident.Number { return ident.Number(le.Uint64(e[:]) & sevenBytes) }
 func (e *entry) isLong() bool         { return e.has(longFlag) }
+
+// isWhole reports whether the entry has all of its line's sightings.
+func (e *entry) isWhole() bool { return !e.has(longFlag | overflowFlag) }
 
 // doubted returns the identifiers that the line has open doubts about.
 func (e *entry) doubted() ident.Identifiers { return ident.Identifiers(e.flags() & doubtFlags >> 1) }
@@ -77,6 +85,29 @@ func (e *entry) hasSighting() bool { return e.sighting(newest).at != 0 }
 
 func (e *entry) sighting(at int) sighting { return decodeSighting(e[at:]) }
 
+// appendSightings appends the entry's own sightings, oldest first.
+func (e *entry) appendSightings(l line) line {
+	before, last := e.sighting(previous), e.sighting(newest)
+	switch {
+	case e.has(runFlag):
+		return e.appendRun(l)
+	case last.at == 0:
+		return l
+	case inTimeOrder(before, last) == 0:
+		return append(l, last)
+	}
+	return append(l, before, last)
+}
+
+// nextToLast returns the sighting before the newest, or the newest if the entry has no other.
+func (e *entry) nextToLast() sighting {
+	var room [maxRun]sighting
+	if l := e.appendSightings(room[:0]); len(l) > 0 {
+		return l[max(0, len(l)-2)]
+	}
+	return sighting{}
+}
+
 func (e *entry) change(kind Kind) Change {
 	word := le.Uint64(e[changesAt+8*int(kind):])
 	return Change{At: ident.Millis(word >> 1), Swapped: word&1 == 1}
@@ -84,12 +115,12 @@ func (e *entry) change(kind Kind) Change {
 
 func (e *entry) changes() [len(kinds)]Change { return [...]Change{e.change(Device), e.change(SIM)} }
 
+// newEntry returns an entry with up to two sightings, or with a run.
 func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry) {
 	le.PutUint64(e[:], uint64(number))
 	if len(l) > 2 {
-		e[flagsAt] = byte(longFlag)
-	}
-	if len(l) > 0 {
+		e.setRun(l)
+	} else if len(l) > 0 {
 		encodeSighting(e[previous:], l[max(0, len(l)-2)])
 		encodeSighting(e[newest:], l[len(l)-1])
 	}
@@ -118,8 +149,8 @@ func encodeSighting(b []byte, s sighting) {
 	le.PutUint64(b[12:], uint64(s.device)>>40|uint64(s.sim)<<8)
 }
 
-// longHistories holds, by number, the sightings of each line that has more than fit in its entry. It is rewritten
-// only when a change cannot be expressed in the entry alone, so it may hold sightings that have since become
+// longHistories holds, by number, the sightings of each line that has more than the table holds. It is rewritten
+// only when a change cannot be expressed in the table alone, so it may hold sightings that have since become
 // redundant.
 const longHistories = store.Bucket("lines-older")
 

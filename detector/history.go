@@ -19,19 +19,19 @@ type Step struct {
 }
 
 // readLine returns a line's sightings, and rules that hold its provisioning.
-func (d *Detector) readLine(tx *store.Tx, s slot, e *entry) (line, *rules) {
+func (d *Detector) readLine(tx *store.Tx, e *snapshot) (line, *rules) {
 	r := d.newRules()
-	r.provisions = readProvisions(tx, s, e)
-	return readLongHistory(tx, nil, e).withEntry(e), &r
+	r.provisions = readProvisions(tx, e.slot, &e.entry)
+	return readLongHistory(tx, nil, &e.entry).with(e.recent), &r
 }
 
 // History returns what is kept of a line, oldest first.
 func (d *Detector) History(number ident.Number) (steps []Step, err error) {
 	// The file may be one commit newer than the entry. Merging the two is then the same as reading the entry's
 	// records a second time, which changes no result.
-	s, e := d.table.readSlot(number)
+	e := d.table.readRecent(number, nil)
 	err = d.db.View(func(tx *store.Tx) error {
-		l, r := d.readLine(tx, s, &e)
+		l, r := d.readLine(tx, &e)
 		l = r.prune(l)
 		verdicts := r.judge(l)
 		for i, p := range r.provisions {
@@ -59,7 +59,7 @@ func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis
 	switch {
 	case !latest.Swapped || latest.At <= after:
 		return nil, nil
-	case e.sighting(previous).at <= after && !e.has(provisionedFlag): // Only the newest sighting is late enough to be one.
+	case e.nextToLast().at <= after && !e.has(provisionedFlag): // Only the newest sighting is late enough to be one.
 		return []ident.Millis{latest.At}, nil
 	}
 	steps, err := d.History(number)

@@ -49,10 +49,10 @@ func (t *table) latestPurgedChange(tx *store.Tx) (cutoff ident.Millis) {
 	for s := range t.used {
 		e := t.entry(s)
 		for _, change := range e.changes() {
-			if change.Swapped || change.At < max(cutoff, 1) {
+			if !e.isLine() || change.Swapped || change.At < max(cutoff, 1) {
 				continue
 			}
-			l = readLongHistory(tx, l[:0], e).withEntry(e)
+			l = readLongHistory(tx, l[:0], e).with(t.appendRecent(nil, e, false))
 			if l.cutAt() != 0 {
 				cutoff = change.At + 1
 			}

@@ -75,15 +75,28 @@ func (t *table) findOrAdd(number ident.Number, guess slot) slot {
 	if guess != 0 && t.entry(guess-1).number() == number {
 		return guess - 1
 	}
-	s, ok := t.find(number)
-	if !ok {
-		s = t.used
-		t.used++
-		t.growTo(s)
-		le.PutUint64(t.entry(s)[:], uint64(number)) // The rest of a slot that was never used is zero.
-		insertCell(t.index, t.hash(number)<<32|uint64(s+1))
+	if s, ok := t.find(number); ok {
+		return s
 	}
+	return t.add(number)
+}
+
+func (t *table) add(number ident.Number) slot {
+	s := t.used
+	t.used++
+	t.growTo(s)
+	le.PutUint64(t.entry(s)[:], uint64(number)) // The rest of a slot that was never used is zero.
+	insertCell(t.index, t.hash(number)<<32|uint64(s+1))
 	return s
+}
+
+// addLocked is add for a row that reserve has not allowed for. The caller holds mu, so if the index has to grow, readers
+// wait. It does only when such rows have used up half of the slack that reserve leaves.
+func (t *table) addLocked(key ident.Number) slot {
+	if int(t.used)+recordsPerLock >= len(t.index)/8*7 {
+		t.index = t.grownIndex(int(t.used) + recordsPerLock)
+	}
+	return t.add(key)
 }
 
 // reserve makes room in the index for more lines, keeping it between half and three quarters full.
@@ -93,6 +106,13 @@ func (t *table) reserve(more int) {
 	if need < len(t.index)/4*3 {
 		return
 	}
+	grown := t.grownIndex(need)
+	t.mu.Lock()
+	t.index = grown
+	t.mu.Unlock()
+}
+
+func (t *table) grownIndex(need int) []uint64 {
 	grown := make([]uint64, 2*need+1024)
 	preferHugePages(grown)
 	for _, cell := range t.index {
@@ -100,7 +120,5 @@ func (t *table) reserve(more int) {
 			insertCell(grown, cell)
 		}
 	}
-	t.mu.Lock()
-	t.index = grown
-	t.mu.Unlock()
+	return grown
 }

@@ -21,11 +21,11 @@ const (
 )
 
 // A change in the journal is a slot (4 bytes), a length (1) and that many bytes: a whole entry, or the
-// stamp of its newest sighting. They are bytes and not attaches, so a replay needs no rules or settings.
+// part of it that ends with the stamp of its newest sighting. They are bytes and not attaches, so a replay needs no rules or settings.
 const changeHeader = 5
 
-func appendStamp(changes []byte, s slot, e *entry) []byte {
-	return append(append(le.AppendUint32(changes, uint32(s)), stampSize), e[newest:newest+stampSize]...)
+func appendStamps(changes []byte, s slot, e *entry, from int) []byte {
+	return append(append(le.AppendUint32(changes, uint32(s)), byte(stampsEnd-from)), e[from:stampsEnd]...)
 }
 
 func appendEntry(changes []byte, s slot, e *entry) []byte {
@@ -38,10 +38,13 @@ func cutChange(changes []byte) (s slot, data, rest []byte) {
 }
 
 func (e *entry) overwrite(data []byte) {
-	if len(data) == stampSize {
+	switch len(data) {
+	case stampSize: // The most common, and quicker with its length known.
 		*(*[stampSize]byte)(e[newest:]) = [stampSize]byte(data)
-	} else {
+	case entrySize:
 		*e = entry(data)
+	default:
+		copy(e[stampsEnd-len(data):], data)
 	}
 }
 

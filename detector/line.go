@@ -152,12 +152,12 @@ func (l line) add(s sighting) (line, bool) {
 	return l, true
 }
 
-// withEntry merges an entry's two sightings into the line.
-func (l line) withEntry(e *entry) line {
-	if !e.hasSighting() {
-		return l
+// with merges other sightings into the line. They replace any of the same time and identifiers.
+func (l line) with(others line) line {
+	if len(l) == 0 {
+		return append(l, others...)
 	}
-	for _, s := range [...]sighting{e.sighting(previous), e.sighting(newest)} {
+	for _, s := range others {
 		if i, there := slices.BinarySearchFunc(l, s, inTimeOrder); there {
 			l[i] = s
 		} else {

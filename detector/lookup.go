@@ -30,7 +30,8 @@ type Finding struct {
 
 // Look returns what is known of a line. It reads the file only for a line that may be in doubt.
 func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding, error) {
-	s, e := d.table.readSlot(number)
+	var room [maxRun]sighting
+	e := d.table.readRecent(number, room[:0])
 	found := Finding{Change: e.change(kind), Known: !e.empty(), Terminated: e.has(terminatedFlag)}
 	doubted := e.doubted()&kind.Identifier() != 0
 	inLapse := slices.ContainsFunc(lapses, func(lapse Lapse) bool { return lapse.Kind == kind && lapse.mayAffect(&e) })
@@ -41,8 +42,8 @@ func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding
 	var l line
 	var r *rules
 	err := d.db.View(func(tx *store.Tx) error {
-		stored = slices.DeleteFunc(readDoubts(tx, &e), func(doubt Doubt) bool { return doubt.Kind != kind })
-		l, r = d.readLine(tx, s, &e)
+		stored = slices.DeleteFunc(readDoubts(tx, &e.entry), func(doubt Doubt) bool { return doubt.Kind != kind })
+		l, r = d.readLine(tx, &e)
 		return nil
 	})
 	if err != nil {
@@ -65,9 +66,12 @@ func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding
 }
 
 // mayAffect is a quick test that rules out most lines from their entry alone.
-func (lapse Lapse) mayAffect(e *entry) bool {
-	last := e.sighting(newest)
-	shown := last.identifiers()&lapse.Kind.Identifier() != 0 && !e.isLong()
+func (lapse Lapse) mayAffect(e *snapshot) bool {
+	if len(e.recent) == 0 {
+		return lapse.ClockFixed != 0 && e.change(lapse.Kind).At >= lapse.From
+	}
+	last := e.recent[len(e.recent)-1]
+	shown := last.identifiers()&lapse.Kind.Identifier() != 0 && e.isWhole()
 	if lapse.ClockFixed != 0 {
 		return e.change(lapse.Kind).At >= lapse.From && (!shown || last.at < lapse.ClockFixed)
 	}

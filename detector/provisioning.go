@@ -249,8 +249,16 @@ func (r *rules) provisioningFlags(l line) (set entryFlags) {
 	if r.terminated {
 		set |= terminatedFlag
 	}
-	if len(l) < 2 || l[len(l)-2].at < r.provisions[len(r.provisions)-1].At {
+	if len(l) < 2 || l[len(l)-2].at < r.provisions.latestAt() {
 		set |= justProvisionedFlag
 	}
 	return set
+}
+
+// latestAt returns the time of the latest record, or 0.
+func (all provisions) latestAt() ident.Millis {
+	if len(all) == 0 {
+		return 0
+	}
+	return all[len(all)-1].At
 }

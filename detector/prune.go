@@ -14,8 +14,10 @@ const (
 )
 
 // prune removes redundant sightings, in place: those without which no verdict changes.
-func (r *rules) prune(l line) line {
-	verdicts := r.judge(l)
+func (r *rules) prune(l line) line { return dropRedundant(l, r.judge(l)) }
+
+// dropRedundant is prune for a line that has been judged.
+func dropRedundant(l line, verdicts []verdict) line {
 	end := len(l) // The index of the next significant sighting after i.
 	for i := len(l) - 1; i >= 0; i-- {
 		l[i].marks &^= continuous

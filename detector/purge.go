@@ -126,13 +126,21 @@ func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bo
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	for s := from; s < min(from+purgeStep, t.visible); s++ {
-		e := t.entry(s)
-		if before := e.sighting(previous); e.has(longFlag|doubtFlags|provisionedFlag) || !e.empty() && before.at < cutoff && before.marks&historyCut == 0 ||
-			before.marks&historyCut != 0 && e.sighting(newest).at < cutoff && e.sighting(newest) != before {
+		if t.entry(s).mayHoldBefore(cutoff) {
 			due = append(due, s)
 		}
 	}
 	return due, from+purgeStep < t.visible
+}
+
+func (e *entry) mayHoldBefore(cutoff ident.Millis) bool {
+	if !e.isLine() || e.has(longFlag|overflowFlag|doubtFlags|provisionedFlag) {
+		return e.isLine()
+	}
+	var room [maxRun]sighting
+	l := e.appendSightings(room[:0])
+	// What a purge leaves of a line that has not changed is one sighting, at the cut.
+	return slices.ContainsFunc(l, func(s sighting) bool { return s.at < cutoff && s.marks&historyCut == 0 })
 }
 
 // purge removes a line's history from before cutoff, except what later records must be compared with.

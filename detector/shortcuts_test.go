@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -11,19 +12,53 @@ import (
 )
 
 func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
+	for _, a := range []ident.Attach{seen(1, phoneA, sim1), seen(1, phoneA, 0), seen(1, 0, sim1), dated(1, 0, sim1)} {
+		d := open(t, t.TempDir(), Config{SIMOverlap: week})
+		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+			b.table.reserve(1)
+			s := b.table.findOrAdd(a.Number, 0)
+			require.True(t, b.applyFirst(s, &a))
+			entry, swaps := *b.table.entry(s), b.swaps
+			b.rollBack()
+			b.swaps = nil
+			b.applyRules(tx, s, &a)
+			require.Equal(t, *b.table.entry(s), entry)
+			require.Equal(t, b.swaps, swaps)
+		}))
+	}
+}
+
+func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
-	a := seen(1, phoneA, sim1)
+	taken := 0
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
-		b.table.reserve(1)
-		s := b.table.findOrAdd(a.Number, 0)
-		require.True(t, b.applyFirst(s, &a))
-		entry, swaps := *b.table.entry(s), b.swaps
-		b.rollBack()
-		b.swaps = nil
-		b.applyRules(tx, s, &a)
-		require.Equal(t, *b.table.entry(s), entry)
-		require.Equal(t, b.swaps, swaps)
+		for seed := range uint64(10 * histories) {
+			inOrder, records := untidyHistory(seed)
+			isInOrder := seed%4 < 2
+			if isInOrder {
+				records = inOrder
+			}
+			b.table.reserve(1)
+			s := b.table.findOrAdd(records[0].Number, 0)
+			for i := range records {
+				a, before := &records[i], *b.table.entry(s)
+				if !b.applyToRun(s, a) {
+					b.applyRules(tx, s, a)
+					continue
+				}
+				taken++
+				short, swaps := slices.Clone(b.load(tx, s)), len(b.swaps)
+				*b.table.entry(s) = before
+				b.applyRules(tx, s, a)
+				require.Equal(t, before.changes(), b.table.entry(s).changes(), "%v", records[:i+1])
+				require.Len(t, b.swaps, swaps)
+				if isInOrder && before.isWhole() { // Otherwise the rules may prune a sighting that the shortcut keeps.
+					require.Equal(t, b.load(tx, s), short, "%v", records[:i+1])
+				}
+			}
+		}
 	}))
+	require.Greater(t, taken, histories)
 }
 
 func TestSwapsAfterAnyTimeAreThoseOfTheHistory(t *testing.T) {

@@ -72,10 +72,14 @@ func (b *batch) indexSIM(sim ident.SIM, s slot) {
 func (b *batch) buildSIMIndex(tx *store.Tx) {
 	b.sims = &simIndex{}
 	b.sims.resize(int(b.table.used))
-	var l line
+	var l, recent line
 	for s := range b.table.used {
 		e := b.table.entry(s)
-		l = readLongHistory(tx, l[:0], e).withEntry(e)
+		if !e.isLine() {
+			continue
+		}
+		recent = b.table.appendRecent(recent[:0], e, false)
+		l = readLongHistory(tx, l[:0], e).with(recent)
 		for i, seen := range l {
 			if i == 0 || seen.sim != l[i-1].sim {
 				b.indexSIM(seen.sim, s)

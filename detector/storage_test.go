@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -27,9 +28,24 @@ func traffic(random *rand.Rand, round, lines, count int) (records []ident.Attach
 		if random.IntN(100) == 0 {
 			a.Device = phoneB
 		}
+		if a.Number%4 == 0 && random.IntN(2) == 0 {
+			a.Device, a.SIM = watch, sim2
+		}
+		a.Time += ident.Millis(len(records))
+		a = withSomeFields(random, a)
 		records = append(records, a)
 	}
 	return records
+}
+
+// withSomeFields takes the IMEI off 30% of records, and the IMSI off 10%.
+func withSomeFields(random *rand.Rand, a ident.Attach) ident.Attach {
+	if roll := random.IntN(10); roll < 3 {
+		a.Device = 0
+	} else if roll == 3 {
+		a.SIM = 0
+	}
+	return a
 }
 
 func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
@@ -45,7 +61,8 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 		require.NoError(t, d.Record(records, nil))
 		again := reopen(t, d)
 		for n := number; n < number+lines; n++ {
-			if want, got := d.table.read(n), again.table.read(n); got != want && (!got.empty() || !want.empty()) {
+			want, got := d.table.readRecent(n, nil), again.table.readRecent(n, nil)
+			if (got.entry != want.entry || !slices.Equal(got.recent, want.recent)) && (!got.empty() || !want.empty()) {
 				t.Fatalf("round %d, line %v: %v in the file, %v in memory", round, n, got, want)
 			}
 		}
@@ -60,7 +77,7 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 		}
 		return nil
 	}))
-	require.Less(t, journalBytes, lines*entrySize, "the journal is checkpointed as it grows")
+	require.Less(t, journalBytes, int(d.table.used)*entrySize, "the journal is checkpointed as it grows")
 }
 
 func TestReadersSeeOnlyWhatIsDurable(t *testing.T) {
@@ -81,24 +98,63 @@ func TestReadersSeeOnlyWhatIsDurable(t *testing.T) {
 	require.Equal(t, swapAt(2), latest(d, newcomer.Number)[Device])
 }
 
-func TestAPhoneAndAWatchTakingTurnsCostNoPut(t *testing.T) {
+func storedHistory(t *testing.T, d *Detector, n ident.Number) (l line) {
+	e := d.table.read(n)
+	require.NoError(t, d.db.View(func(tx *store.Tx) error { l = readLongHistory(tx, nil, &e); return nil }))
+	return l
+}
+
+func TestARecordThatTellsNothingNewCostsNoPutWhicheverFieldsItHas(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
-	stored := func(from, to int) (l line) {
-		for h := from; h < to; h += 2 {
-			require.NoError(t, d.Record([]ident.Attach{seen(h, phoneA, sim1), seen(h+1, watch, sim2)}, nil))
+	for seed := range uint64(60) {
+		random, n := rand.New(rand.NewPCG(seed, 1)), number+ident.Number(seed)
+		hasSwapped, hasWatch := seed%3 == 1, seed%3 == 2
+		var records []ident.Attach
+		for h := range 400 {
+			a := withSomeFields(random, seen(h, phoneA, sim1))
+			if hasSwapped && h < 10 {
+				a = seen(h, phoneB, sim2)
+			}
+			if hasWatch { // Here a record without an IMSI could be news, since it goes to the SIM that was seen last.
+				if a.SIM = sim1; random.IntN(3) == 0 {
+					a.Device, a.SIM = a.Device/phoneA*watch, sim2
+				}
+			}
+			a.Number = n
+			records = append(records, a)
 		}
-		e := d.table.read(number)
-		require.NoError(t, d.db.View(func(tx *store.Tx) error { l = readLongHistory(tx, nil, &e); return nil }))
-		return l
+		require.NoError(t, d.Record(records[:100], nil))
+		stored := storedHistory(t, d, n)
+		require.NoError(t, d.Record(records[100:], nil))
+		require.Equal(t, stored, storedHistory(t, d, n), "seed %d", seed)
+		require.True(t, hasWatch || hasSwapped == (stored != nil), "seed %d", seed)
+		require.Equal(t, reference(records, week), latest(d, n))
 	}
-	require.Equal(t, stored(0, 12), stored(12, 400))
-	require.Equal(t, [2]Change{swapAt(1), swapAt(1)}, latest(d, number))
+}
+
+func TestReadersSeeOnlyDurableOverflowRows(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	turns := func(from, to int) (records []ident.Attach) {
+		for h := from; h < to; h += 4 {
+			records = append(records, seen(h, phoneA, sim1), seen(h+1, watch, sim2), seen(h+2, 0, sim1), seen(h+3, 0, sim2))
+		}
+		return records
+	}
+	require.NoError(t, d.Record(turns(0, 20), nil))
+	before := d.table.readRecent(number, nil)
+	require.True(t, before.has(overflowFlag))
+	unchanged := func() { require.Equal(t, before, d.table.readRecent(number, nil)) }
+	require.Error(t, d.Record(turns(20, 40), func(tx *store.Tx) { unchanged(); spoil(tx) }))
+	unchanged()
+	require.Equal(t, 1, reopen(t, d).Stats().Lines)
 }
 
 func TestAnErasedLineLeavesNoTraceAfterACheckpoint(t *testing.T) {
-	d := open(t, t.TempDir(), Config{})
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), seen(2, phoneB, sim1), seen(3, phoneC, sim1)}, nil))
-	require.NoError(t, d.Erase(number, hour(3)))
+	require.NoError(t, d.Record([]ident.Attach{seen(4, phoneC, sim1), seen(5, 0, sim1), seen(6, 0, sim2), seen(7, 0, sim1), seen(8, 0, sim2), seen(9, 0, sim1)}, nil))
+	require.Greater(t, d.table.used, slot(1), "it has an overflow row")
+	require.NoError(t, d.Erase(number, hour(9)))
 	require.NoError(t, d.Checkpoint(t.Context()))
 	require.Zero(t, d.Stats().Lines)
 	require.NoError(t, d.db.View(func(tx *store.Tx) error {

@@ -68,25 +68,45 @@ func (t *table) growTo(s slot) {
 	}
 }
 
-// read returns a line's entry as of the last commit, or an empty one if the line is unknown. Only the time of its
-// newest sighting may be ahead of the commit.
+// read returns a line's entry as of the last commit, or an empty one if the line is unknown. Only records that told
+// nothing new may be ahead of the commit.
 func (t *table) read(number ident.Number) entry {
-	_, e := t.readSlot(number)
-	return e
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if s, ok := t.find(number); ok {
+		return t.committedEntry(s)
+	}
+	return entry{}
 }
 
-// readSlot is read that also returns the entry's slot.
-func (t *table) readSlot(number ident.Number) (slot, entry) {
+// snapshot is what the table has of a line at one moment.
+type snapshot struct {
+	entry
+	slot   slot
+	recent line
+}
+
+// readRecent is read with all of the line's sightings that are in the table, which it appends to room.
+func (t *table) readRecent(number ident.Number, room line) snapshot {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	s, ok := t.find(number)
-	if !ok || s >= t.visible {
-		return 0, entry{}
+	if !ok {
+		return snapshot{}
+	}
+	e := t.committedEntry(s)
+	return snapshot{e, s, t.appendRecent(room, &e, true)}
+}
+
+// committedEntry returns a row as readers may see it. The caller holds mu.
+func (t *table) committedEntry(s slot) entry {
+	if s >= t.visible {
+		return entry{}
 	}
 	if e, ok := t.committed[s]; ok {
-		return s, e
+		return e
 	}
-	return s, *t.entry(s)
+	return *t.entry(s)
 }
 
 // keepCommitted saves an entry for readers before the writer changes it. The caller holds mu.
@@ -116,6 +136,9 @@ type lineCounts struct {
 }
 
 func (c *lineCounts) add(e *entry, delta int) {
+	if !e.isLine() {
+		return
+	}
 	if !e.empty() {
 		c.known += delta
 	}

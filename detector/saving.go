@@ -1,0 +1,110 @@
+package detector
+
+import (
+	"slices"
+
+	"swapd/internal/storage/store"
+)
+
+// load returns a line's history, to be changed and passed to save.
+func (b *batch) load(tx *store.Tx, s slot) line {
+	e := b.table.entry(s)
+	b.rules.provisions = readProvisions(tx, s, e)
+	b.stored = readLongHistory(tx, b.stored[:0], e)
+	b.recent = b.table.appendRecent(b.recent[:0], e, false)
+	b.line = append(b.line[:0], b.stored...).with(b.recent)
+	if !e.isWhole() {
+		b.line = b.rules.prune(b.line)
+	}
+	b.line = slices.Grow(b.line, 1)
+	return b.line
+}
+
+// save replaces the line that was loaded last. A line without sightings is removed.
+//
+// Its newest sightings go in its entry. The others go in bbolt if the line has swapped, and otherwise in overflow rows as
+// far as those hold them. So a record that tells nothing new costs no put, and old history costs no memory.
+func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
+	e := b.table.entry(s)
+	number := e.number()
+	inEntry := l[max(0, len(l)-2):]
+	if run := l.run(b.rules.provisions.latestAt()); len(run) > 2 {
+		inEntry = run
+	}
+	next := newEntry(number, inEntry, changes)
+	next[flagsAt] |= byte(b.rules.provisioningFlags(l))
+	next = next.withDoubted(number, e.doubted())
+
+	b.overflow = b.overflow[:0]
+	switch {
+	case len(inEntry) == len(l):
+		if e.isLong() {
+			longHistories.Delete(tx, number.Key())
+		}
+	case changes == e.changes() && b.planOverflow(l, len(inEntry)):
+		next[flagsAt] |= byte(e.flags() & longFlag)
+	default:
+		writeLongHistory(tx, number, l)
+		next[flagsAt] |= byte(longFlag)
+	}
+	if len(b.overflow) > 0 {
+		next[flagsAt] |= byte(overflowFlag)
+	}
+	if len(l) == 0 {
+		b.dropOverflow(number)
+	} else if e.has(overflowFlag) || next.has(overflowFlag) {
+		b.saveOverflow(number, b.overflow)
+	}
+	if next != *e {
+		b.replace(s, &next)
+	}
+}
+
+// planOverflow encodes the sightings that neither the entry nor the stored history has. It reports whether they fit in
+// overflow rows, and whether the three then merge to the same line. The stored history may have sightings that the line has
+// dropped, which does no harm as long as pruning drops them again.
+func (b *batch) planOverflow(l line, inEntry int) bool {
+	older := len(l) - inEntry
+	b.recent = b.recent[:0]
+	for _, s := range l[:older] {
+		if !slices.Contains(b.stored, s) {
+			b.recent = append(b.recent, s)
+		}
+	}
+	b.overflow = encodeOverflow(b.overflow, b.recent)
+	works := len(b.overflow) <= maxOverflow
+	if works && len(b.stored) > 0 {
+		b.reread = append(b.reread[:0], b.stored...).with(b.recent).with(l[older:])
+		works = slices.Equal(b.reread, l) || slices.Equal(b.rules.prune(b.reread), l)
+	}
+	if !works {
+		b.overflow = b.overflow[:0]
+	}
+	return works
+}
+
+// replace changes an entry or an overflow row. Readers see the old one until the commit.
+func (b *batch) replace(s slot, next *entry) {
+	e := b.table.entry(s)
+	b.table.keepCommitted(s)
+	b.table.pending.replace(e, next)
+	b.undo = appendEntry(b.undo, s, e)
+	*e = *next
+	b.changes = appendEntry(b.changes, s, e)
+}
+
+// replaceStamps is replace for a change that no answer depends on. It usually journals only a few bytes.
+func (b *batch) replaceStamps(s slot, next *entry) {
+	e := b.table.entry(s)
+	if [entrySize - stampsEnd]byte(e[stampsEnd:]) != [entrySize - stampsEnd]byte(next[stampsEnd:]) {
+		b.replace(s, next)
+		return
+	}
+	from := flagsAt
+	for from < newest && e[from] == next[from] {
+		from++
+	}
+	b.undo = appendStamps(b.undo, s, e, from)
+	*e = *next
+	b.changes = appendStamps(b.changes, s, e, from)
+}
