@@ -9,7 +9,7 @@ cd "$(dirname "$0")/.."
 command -v wrk >/dev/null || { echo "install wrk first" >&2; exit 1; }
 peer=${XDG_CACHE_HOME:-$HOME/.cache}/swapd/streams-peer
 mvn -B -q -f test/bench/streams/pom.xml dependency:copy-dependencies -DincludeScope=runtime -DoutputDirectory="$peer" >&2
-javac -cp "$peer/*" -d "$peer" test/bench/streams/Peer.java
+javac -cp "$peer/*" -d "$peer" test/bench/streams/*.java
 
 kafka=$(mktemp -d)
 trap 'scripts/kafka.sh stop "$kafka"; rm -rf "$kafka"' EXIT

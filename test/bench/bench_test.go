@@ -46,12 +46,11 @@ func TestMain(m *testing.M) {
 }
 
 type bench struct {
-	t       *testing.T
-	kafka   *rig.Kafka
-	topic   string
-	network *network
-	server  *rig.Server
-	streams streamsFigures
+	t     *testing.T
+	kafka *rig.Kafka
+	feed
+	ingestRate        float64
+	inMemory, rocksDB streamsFigures
 	// discarded is how far each partition has been read beside swapd.
 	discarded []broker.PartitionOffset
 	table     []string
@@ -59,16 +58,15 @@ type bench struct {
 
 func TestBenchmark(t *testing.T) {
 	*records = max(*records, *lines)
-	b := &bench{t: t, kafka: rig.NewKafka(t), network: newNetwork(*lines, (2+laterBacklogs())**records)}
-	b.topic = b.kafka.Topic(partitions)
-	b.publishBacklog(b.topic, b.network, *records, true)
-	b.server = rig.New(t, slices.Concat(rig.LocalSinks, b.kafka.Flags(b.topic))...)
+	b := &bench{t: t, kafka: rig.NewKafka(t)}
+	b.feed = b.newFeed(24, true)
 
 	for _, measure := range []struct {
 		name string
 		take func()
 	}{
-		{"streams", b.runStreams}, {"", b.ingest}, {"footprint", b.footprint}, {"steady", b.steady}, {"restart", b.restart},
+		{"streams", b.streamsInMemory}, {"rocksdb", b.streamsWithRocksDB}, {"", b.ingest}, {"footprint", b.footprint},
+		{"uniform", b.uniform}, {"partitions", b.manyPartitions}, {"steady", b.steady}, {"restart", b.restart},
 		{"idle", b.idle}, {"check", b.checkRate}, {"latency", b.checkLatency},
 		{"events", b.eventLatency}, {"watchlist", b.watchlistSize}, {"watchlist", b.watchlistIngest},
 		{"delivery", b.delivery}, {"import", b.importFile},
@@ -132,7 +130,7 @@ func (b *bench) catchUp() {
 	published := rig.Stamp(time.Now())
 	for deadline := time.Now().Add(time.Hour); ; time.Sleep(20 * time.Millisecond) {
 		through := rig.Each(b.server.Status().Items("partitions"), "readThrough")
-		if len(through) == partitions && slices.Min(through) >= published {
+		if len(through) == b.partitions && slices.Min(through) >= published {
 			return
 		}
 		require.True(b.t, time.Now().Before(deadline))
@@ -142,6 +140,9 @@ func (b *bench) catchUp() {
 // sample returns the lines whose answers are compared with the truth: some of all, and some that have swapped.
 func (b *bench) sample() (chosen []int) {
 	for line, swapped := 0, 0; line < *lines; line++ {
+		if b.network.lines[line].changed == 0 {
+			continue // It has never shown a phone.
+		}
 		if b.network.lines[line].phone > 0 && swapped < 5000 {
 			chosen, swapped = append(chosen, line), swapped+1
 		} else if line%(*lines/5000+1) == 0 {
@@ -156,6 +157,17 @@ func (b *bench) verify() {
 	b.server.AwaitReady()
 	app := b.server.As("app")
 	for _, line := range b.sample() {
-		require.Equal(b.t, rig.Stamp(time.UnixMilli(b.network.lines[line].changed)), app.Date("device", e164(line)), e164(line))
+		answer, err := time.Parse(time.RFC3339, app.Date("device", e164(line)))
+		require.NoError(b.t, err, e164(line))
+		b.requireTrue(line, answer.UnixMilli())
+	}
+}
+
+// requireTrue compares the date of a line's latest change of phone with the truth. A watch may make it later.
+func (b *bench) requireTrue(line int, answer int64) {
+	if truth := b.network.lines[line].changed; b.network.hasWatch(line) {
+		require.GreaterOrEqual(b.t, answer, truth, e164(line))
+	} else {
+		require.Equal(b.t, truth, answer, e164(line))
 	}
 }

@@ -30,16 +30,16 @@ func perLine(bytes float64) string { return fmt.Sprintf("%.0f B", bytes/float64(
 func (b *bench) footprint() {
 	resident := b.resident(b.server.PID())
 	heap, file := b.sizes()
-	b.row("Memory per line", "heap "+perLine(heap)+", resident "+perLine(resident), b.beside("resident "+perLine(b.streams.resident)))
-	b.row("Disk per line", perLine(file), b.beside(perLine(b.streams.disk)+", and its changelog"))
+	b.row("Memory per line", "heap "+perLine(heap)+", resident "+perLine(resident), b.inMemory.beside("resident "+perLine(b.inMemory.resident)))
+	b.row("Disk per line", perLine(file), b.rocksDB.beside(perLine(b.rocksDB.disk)+", and its changelog"))
 }
 
 func (b *bench) restart() {
 	up := func() { b.server.Start(); b.server.AwaitReady() }
 	b.server.Stop()
-	b.row("Restart to ready, after a stop", seconds(timed(up)), b.beside(seconds(b.streams.afterStop)))
+	b.row("Restart to ready, after a stop", seconds(timed(up)), b.rocksDB.beside(seconds(b.rocksDB.afterStop)))
 	b.server.Kill()
-	b.row("Restart to ready, after kill -9", seconds(timed(up)), b.beside(seconds(b.streams.afterKill)))
+	b.row("Restart to ready, after kill -9", seconds(timed(up)), b.rocksDB.beside(seconds(b.rocksDB.afterKill)))
 	b.server.Kill()
 	file, err := os.Open(filepath.Join(b.server.Data, "swapd.db"))
 	require.NoError(b.t, err)

@@ -19,6 +19,7 @@ import (
 const warmUpRecords = 2_000_000
 
 type streamsFigures struct {
+	name                 string
 	rate, resident, disk float64
 	afterStop, afterKill time.Duration
 }
@@ -47,39 +48,54 @@ func (b *bench) expect(p streamsProcess, lines ...string) {
 	}
 }
 
-// runStreams times the backlog on a JVM that has been warmed up on another topic. Its start and its last
-// flush are left out, where swapd's are counted.
-func (b *bench) runStreams() {
-	warmUp, folder := b.kafka.Topic(partitions), b.t.TempDir()
-	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords), warmUpRecords, true)
-	p := b.startStreams(folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(*records))
-	b.expect(p, "running", "read", "running")
-	b.streams.rate = float64(*records) / timed(func() { b.expect(p, "read") }).Seconds()
-	b.streams.resident = b.resident(p.Process.Pid)
-	for _, line := range b.sample() {
-		_, err := fmt.Fprintln(p.in, number(line))
-		require.NoError(b.t, err)
-		b.expect(p, strconv.FormatInt(b.network.lines[line].changed, 10))
-	}
-	require.NoError(b.t, errors.Join(p.in.Close(), p.Wait()))
-	require.NoError(b.t, filepath.Walk(filepath.Join(folder, b.topic+"-peer"), func(_ string, info fs.FileInfo, err error) error {
+func (b *bench) streamsInMemory() {
+	b.inMemory = b.runStreams("memory", b.t.TempDir())
+	b.inMemory.name = "Kafka Streams in memory"
+}
+
+func (b *bench) streamsWithRocksDB() {
+	folder := b.t.TempDir()
+	b.rocksDB = b.runStreams("rocksdb", folder)
+	b.rocksDB.name = "Kafka Streams with RocksDB"
+	require.NoError(b.t, filepath.Walk(filepath.Join(folder, b.topic+"-rocksdb"), func(_ string, info fs.FileInfo, err error) error {
 		if err == nil {
-			b.streams.disk += float64(info.Size())
+			b.rocksDB.disk += float64(info.Size())
 		}
 		return err
 	}))
-
-	for _, took := range []*time.Duration{&b.streams.afterStop, &b.streams.afterKill} {
-		*took = timed(func() { p = b.startStreams(folder, b.topic, "0"); b.expect(p, "running") })
+	for _, took := range []*time.Duration{&b.rocksDB.afterStop, &b.rocksDB.afterKill} {
+		var p streamsProcess
+		*took = timed(func() { p = b.startStreams("rocksdb", folder, b.topic, "0"); b.expect(p, "running") })
 		require.NoError(b.t, p.Process.Kill())
 		_ = p.Wait()
 	}
 }
 
-// beside describes a figure of Kafka Streams, if it was run.
-func (b *bench) beside(figure string) string {
-	if b.streams.rate == 0 {
+// runStreams times the backlog on a JVM that has been warmed up on another topic. Its start and its last
+// flush are left out, where swapd's are counted.
+func (b *bench) runStreams(store, folder string) (figures streamsFigures) {
+	warmUp := b.kafka.Topic(int32(b.partitions))
+	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords, true), warmUpRecords, true)
+	p := b.startStreams(store, folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(*records))
+	b.expect(p, "running", "read", "running")
+	figures.rate = float64(*records) / timed(func() { b.expect(p, "read") }).Seconds()
+	figures.resident = b.resident(p.Process.Pid)
+	for _, line := range b.sample() {
+		if b.network.hasWatch(line) {
+			continue // The peer knows of one SIM for each line.
+		}
+		_, err := fmt.Fprintln(p.in, number(line))
+		require.NoError(b.t, err)
+		b.expect(p, strconv.FormatInt(b.network.lines[line].changed, 10))
+	}
+	require.NoError(b.t, errors.Join(p.in.Close(), p.Wait()))
+	return figures
+}
+
+// beside describes one of the figures, if this peer was run.
+func (f streamsFigures) beside(figure string) string {
+	if f.rate == 0 {
 		return ""
 	}
-	return "Kafka Streams " + figure
+	return f.name + " " + figure
 }

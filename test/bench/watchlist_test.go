@@ -80,12 +80,12 @@ func (b *bench) watchlistIngest() {
 	b.row("Ingest after an outage, with that watchlist", perSecond(median(with)), "without it "+perSecond(median(without)), percent(median(with), median(without)))
 }
 
-// catchUpOnRecentRecords returns the rate at which swapd reads a backlog whose swaps are new enough to send events.
+// catchUpOnRecentRecords returns the rate at which swapd reads a record for each line, new enough to send events.
 func (b *bench) catchUpOnRecentRecords() float64 {
 	b.catchUp()
 	b.server.Stop()
-	b.publish(b.topic, *records, func(int) ([]byte, []byte) { return b.network.next(time.Now().UnixMilli(), true) })
+	b.publish(b.topic, *lines, func(int) ([]byte, []byte) { return b.network.next(time.Now().UnixMilli(), true) })
 	syscall.Sync()
 	b.server.Start()
-	return float64(*records) / timed(b.awaitBacklog).Seconds()
+	return float64(*lines) / timed(func() { b.awaitRecords(*lines) }).Seconds()
 }

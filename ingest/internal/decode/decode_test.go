@@ -3,7 +3,9 @@ package decode
 import (
 	"bytes"
 	"encoding/json"
+	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -128,10 +130,39 @@ func FuzzALearnedShapeChangesNoResult(f *testing.F) {
 		var learned Decoder
 		var got Batch
 		learned.Decode(&Batch{}, []byte(earlier), Arrival{Received: now, Fallback: now})
-		require.True(t, earlier != flat || learned.shape != nil)
+		require.True(t, earlier != flat || learned.shapes.count == 1)
 		learned.Decode(&got, []byte(record), Arrival{Received: now, Fallback: now})
 		require.Equal(t, decodeAs(t, "attach", record), got)
 	})
+}
+
+func TestManyLearnedShapesChangeNoResult(t *testing.T) {
+	members := []string{
+		`"msisdn":"+447700900123"`, `"msisdn":447700900123`, `"imei":"350000001234560"`, `"imei":""`, `"imsi":"001010123456789"`,
+		`"imsi":null`, `"time":"2026-01-02T03:04:05Z"`, `"cell":7`, `"cell":"7"`, `"handset_imei":"350000001234578"`, `"":1`,
+	}
+	random, arrival := rand.New(rand.NewPCG(1, 1)), Arrival{Received: now, Fallback: now}
+	matched := 0
+	for range 200 {
+		var learned Decoder
+		var records []string
+		for range 1 + random.IntN(80) {
+			chosen := []string{members[random.IntN(2)]}
+			for range random.IntN(5) {
+				chosen = slices.Insert(chosen, random.IntN(len(chosen)+1), members[random.IntN(len(members))])
+			}
+			records = append(records, "{"+strings.Join(chosen, ",")+"}")
+		}
+		for _, record := range slices.Concat(records, records) {
+			if learned.shapes.match(&rawAttach{}, []byte(record)) {
+				matched++
+			}
+			var got Batch
+			learned.Decode(&got, []byte(record), arrival)
+			require.Equal(t, decodeAs(t, "attach", record), got, record)
+		}
+	}
+	require.Greater(t, matched, 1000)
 }
 
 func TestBrokenJSONLeavesAHintForEachLineThatItNames(t *testing.T) {

@@ -22,8 +22,7 @@ var (
 type Decoder struct {
 	Dialect Dialect
 
-	shape  *shape
-	misses int
+	shapes shapes
 	keys   map[string]keyInfo
 	// matched says which fields some record has had.
 	matched [fieldCount]bool
@@ -43,7 +42,7 @@ type Decoder struct {
 
 // Decode adds what a JSON record holds, which may be several attaches or none, to the batch.
 func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
-	if raw := (rawAttach{}); d.shape.match(&raw, record) {
+	if raw := (rawAttach{}); d.shapes.match(&raw, record) {
 		b.add(&d.Dialect, &raw, arrival)
 		return
 	}
@@ -55,10 +54,7 @@ func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
 		return
 	}
 	if d.Dialect.isPlain() {
-		if d.misses%relearnAfter == 0 {
-			d.shape = learnShape(record)
-		}
-		d.misses++
+		d.shapes.learn(record)
 	}
 	d.unwrap(b, value, envelope{}, arrival)
 }

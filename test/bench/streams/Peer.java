@@ -3,7 +3,7 @@ import com.fasterxml.jackson.core.JsonParser;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.time.Instant;
+import java.time.LocalDate;
 import java.util.Map;
 import java.util.Properties;
 import java.util.Scanner;
@@ -18,6 +18,7 @@ import org.apache.kafka.streams.processor.api.Record;
 import org.apache.kafka.streams.state.KeyValueStore;
 import org.apache.kafka.streams.state.QueryableStoreTypes;
 import org.apache.kafka.streams.state.RocksDBConfigSetter;
+import org.apache.kafka.streams.state.StoreBuilder;
 import org.apache.kafka.streams.state.Stores;
 import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.Cache;
@@ -25,10 +26,10 @@ import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
 
 /**
- * Keeps each line's device, SIM and latest changes in RocksDB, with a changelog, caching and at-least-once
+ * Keeps each line's device, SIM and latest changes in memory or in RocksDB, with a changelog and at-least-once
  * processing. It does a little less than swapd: no history, no overlapping SIMs, one spelling of each field.
  *
- * <p>Arguments: brokers, state folder, then pairs of a topic and how many records to wait for. It prints
+ * <p>Arguments: brokers, "memory" or "rocksdb", state folder, then pairs of a topic and how many records to wait for. It prints
  * "running" and "read" for each pair. Then it answers each number on standard input with the time of its
  * latest device change, and stops cleanly at the end of the input.
  */
@@ -57,12 +58,15 @@ public class Peer {
             case "msisdn" -> number = Long.parseLong(text);
             case "imei" -> device = Long.parseLong(text, 0, 14, 10);
             case "imsi" -> sim = Long.parseLong(text);
-            case "time" -> time = Instant.parse(text).toEpochMilli();
+            case "time" -> time = parseTime(text);
             default -> parser.skipChildren();
           }
         }
       } catch (IOException e) {
         throw new UncheckedIOException(e);
+      } catch (NumberFormatException e) {
+        processed.increment();
+        return;
       }
       byte[] stored = lines.get(number);
       ByteBuffer line = ByteBuffer.wrap(stored == null ? new byte[40] : stored.clone());
@@ -72,9 +76,20 @@ public class Peer {
       processed.increment();
     }
 
+    /** Reads a time in UTC with milliseconds. Instant.parse takes longer than all the rest of a record. */
+    static long parseTime(String text) {
+      long day = LocalDate.of(digits(text, 0, 4), digits(text, 5, 7), digits(text, 8, 10)).toEpochDay();
+      return (((day * 24 + digits(text, 11, 13)) * 60 + digits(text, 14, 16)) * 60 + digits(text, 17, 19)) * 1000 + digits(text, 20, 23);
+    }
+
+    static int digits(String text, int from, int to) {
+      return Integer.parseInt(text, from, to, 10);
+    }
+
     /** Dates a change, or moves it earlier for a late record of the same identifier. */
     static boolean see(ByteBuffer line, int field, int change, long value, long time) {
-      boolean dated = value == line.getLong(field) ? time < line.getLong(change) : time > line.getLong(SEEN);
+      long known = line.getLong(field);
+      boolean dated = value != 0 && (value == known ? time < line.getLong(change) : known == 0 || time > line.getLong(SEEN));
       if (dated) {
         line.putLong(field, value).putLong(change, time);
       }
@@ -96,19 +111,25 @@ public class Peer {
     public void close(String store, Options options) {}
   }
 
-  static KafkaStreams start(String brokers, String folder, String topic) {
+  static KafkaStreams start(String brokers, String store, String folder, String topic) {
     Properties config = new Properties();
     config.putAll(Map.of(
-        "application.id", topic + "-peer", "bootstrap.servers", brokers, "state.dir", folder, "num.stream.threads", 2,
+        "application.id", topic + "-" + store, "bootstrap.servers", brokers, "state.dir", folder, "num.stream.threads", 2,
         "processing.guarantee", "at_least_once", "statestore.cache.max.bytes", 256 << 20, "rocksdb.config.setter", Tuning.class,
         "producer.compression.type", "lz4", "producer.batch.size", 256 << 10,
         // With a static member, a restart does not wait for the old one's session to time out.
         "consumer.group.instance.id", "peer"));
+    config.putAll(Map.of(
+        "consumer.max.poll.records", 20_000, "buffered.records.per.partition", 20_000,
+        "consumer.receive.buffer.bytes", 1 << 20, "producer.linger.ms", 100, "producer.buffer.memory", 128 << 20));
+    // A cache only costs time in front of a store in memory.
+    StoreBuilder<KeyValueStore<Long, byte[]>> lines = store.equals("memory")
+        ? Stores.keyValueStoreBuilder(new LongTable.Supplier("lines"), Serdes.Long(), Serdes.ByteArray())
+        : Stores.keyValueStoreBuilder(Stores.persistentKeyValueStore("lines"), Serdes.Long(), Serdes.ByteArray()).withCachingEnabled();
     Topology topology = new Topology()
         .addSource("attaches", Serdes.ByteArray().deserializer(), Serdes.ByteArray().deserializer(), topic)
         .addProcessor("detector", Detector::new, "attaches")
-        .addStateStore(Stores.keyValueStoreBuilder(Stores.persistentKeyValueStore("lines"), Serdes.Long(), Serdes.ByteArray())
-            .withCachingEnabled(), "detector");
+        .addStateStore(lines, "detector");
     KafkaStreams streams = new KafkaStreams(topology, config);
     streams.start();
     return streams;
@@ -116,12 +137,12 @@ public class Peer {
 
   public static void main(String[] args) throws InterruptedException {
     KafkaStreams streams = null;
-    for (int i = 2; i < args.length; i += 2) {
+    for (int i = 3; i < args.length; i += 2) {
       if (streams != null) {
         streams.close();
       }
       processed.reset();
-      streams = start(args[0], args[1], args[i]);
+      streams = start(args[0], args[1], args[2], args[i]);
       while (streams.state() != KafkaStreams.State.RUNNING) {
         Thread.sleep(10);
       }
