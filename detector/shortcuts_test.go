@@ -12,7 +12,7 @@ import (
 )
 
 func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
-	for _, a := range []ident.Attach{seen(1, phoneA, sim1), seen(1, phoneA, 0), seen(1, 0, sim1), dated(1, 0, sim1)} {
+	for _, a := range []ident.Attach{seen(1, phoneA, sim1), seen(1, phoneA, 0), seen(1, 0, sim1), dated(1, 0, sim2)} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week})
 		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 			b.table.reserve(1)

@@ -74,7 +74,8 @@ func (b *bench) watchlistIngest() {
 		swapsBefore, eventsBefore := b.watchedSwaps(), sink.accepted.Load()
 		with = append(with, b.catchUpOnRecentRecords())
 		b.server.AwaitStatus("pendingEvents", "0")
-		require.Equal(b.t, b.watchedSwaps()-swapsBefore, sink.accepted.Load()-eventsBefore)
+		// There are more events if a line shows its first phone or SIM.
+		require.GreaterOrEqual(b.t, sink.accepted.Load()-eventsBefore, b.watchedSwaps()-swapsBefore)
 		require.Equal(b.t, http.StatusNoContent, b.server.As("bank").Do(http.MethodDelete, watchlist, "").Status)
 	}
 	b.row("Ingest after an outage, with that watchlist", perSecond(median(with)), "without it "+perSecond(median(without)), percent(median(with), median(without)))
