@@ -95,7 +95,10 @@ func (t *table) appendRecent(l line, e *entry, committed bool) line {
 	}
 	data := make([]byte, 0, maxOverflow)
 	for i, row := 0, *e; row.has(overflowFlag); i++ {
-		s, _ := t.find(overflowKey(e.number(), i))
+		s, ok := t.find(overflowKey(e.number(), i))
+		if !ok {
+			break // The open batch is erasing the line.
+		}
 		if row = *t.entry(s); committed {
 			row = t.committedEntry(s)
 		}

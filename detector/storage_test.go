@@ -147,6 +147,13 @@ func TestReadersSeeOnlyDurableOverflowRows(t *testing.T) {
 	require.Error(t, d.Record(turns(20, 40), func(tx *store.Tx) { unchanged(); spoil(tx) }))
 	unchanged()
 	require.Equal(t, 1, reopen(t, d).Stats().Lines)
+
+	require.Error(t, d.write(func(tx *store.Tx, b *batch) {
+		b.dropOverflow(number)
+		require.Subset(t, before.recent, d.table.readRecent(number, nil).recent)
+		spoil(tx)
+	}))
+	unchanged()
 }
 
 func TestAnErasedLineLeavesNoTraceAfterACheckpoint(t *testing.T) {

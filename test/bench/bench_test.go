@@ -67,7 +67,7 @@ func TestBenchmark(t *testing.T) {
 	}{
 		{"streams", b.streamsInMemory}, {"rocksdb", b.streamsWithRocksDB}, {"", b.ingest}, {"footprint", b.footprint},
 		{"uniform", b.uniform}, {"partitions", b.manyPartitions}, {"steady", b.steady}, {"restart", b.restart},
-		{"idle", b.idle}, {"check", b.checkRate}, {"latency", b.checkLatency},
+		{"idle", b.idle}, {"", b.showAllPhones}, {"check", b.checkRate}, {"latency", b.checkLatency},
 		{"events", b.eventLatency}, {"watchlist", b.watchlistSize}, {"watchlist", b.watchlistIngest},
 		{"delivery", b.delivery}, {"import", b.importFile},
 	} {
@@ -135,6 +135,22 @@ func (b *bench) catchUp() {
 		}
 		require.True(b.t, time.Now().Before(deadline))
 	}
+}
+
+// showAllPhones publishes a whole record for each line that has never shown a phone, so that check answers about all.
+func (b *bench) showAllPhones() {
+	var unknown []int
+	for line, state := range b.network.lines {
+		if state.changed == 0 {
+			unknown = append(unknown, line)
+		}
+	}
+	at := b.network.clock + 1
+	b.publish(b.topic, len(unknown), func(i int) ([]byte, []byte) {
+		b.network.lines[unknown[i]].changed = at
+		return record{line: unknown[i], at: at}.encode()
+	})
+	b.catchUp()
 }
 
 // sample returns the lines whose answers are compared with the truth: some of all, and some that have swapped.
