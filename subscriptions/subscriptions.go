@@ -84,8 +84,8 @@ type Config struct {
 	Outbox *delivery.Outbox
 	// Refuses, if set, reports whether a line's subscriber does not let a client use an API.
 	Refuses func(client, api string, line ident.Number) (bool, error)
-	// MayWatch, if set, reports whether a line may stay on a client's watchlist, to which it was added for a purpose.
-	MayWatch func(client, purpose, api string, line ident.Number) (bool, error)
+	// MayWatch, if set, reports whether a client may still use some APIs on a line that it put on a watchlist for a purpose.
+	MayWatch func(client, purpose string, apis []string, line ident.Number) (bool, error)
 	// Watermark returns a moment before which every attach has been recorded.
 	Watermark func() time.Time
 	// Shards says which lines this node queues events for.

@@ -101,7 +101,7 @@ func (s *Service) dueWatchStep(w *Watchlist, m member) (due watchStep, err error
 		swaps, err := s.config.Lines.SwapsAfter(m.line, detector.Kind(kind), max(since, m.cursors[kind]))
 		allowed := false
 		if err == nil && len(swaps) > 0 {
-			allowed, err = s.mayWatch(w, m, detector.Kind(kind))
+			allowed, err = s.mayWatch(w, m, []string{API(detector.Kind(kind))})
 		}
 		if err != nil {
 			return due, err
@@ -113,17 +113,12 @@ func (s *Service) dueWatchStep(w *Watchlist, m member) (due watchStep, err error
 	return due, nil
 }
 
-// mayWatch reports whether the client may still watch a member for all of some kinds.
-func (s *Service) mayWatch(w *Watchlist, m member, kinds ...detector.Kind) (bool, error) {
+// mayWatch reports whether the client may still use some APIs on a member's line.
+func (s *Service) mayWatch(w *Watchlist, m member, apis []string) (bool, error) {
 	if s.config.MayWatch == nil || int(m.purpose) >= len(w.Purposes) {
 		return true, nil
 	}
-	for _, kind := range kinds {
-		if may, err := s.config.MayWatch(w.Client, w.Purposes[m.purpose], API(kind), m.line); err != nil || !may {
-			return false, err
-		}
-	}
-	return true, nil
+	return s.config.MayWatch(w.Client, w.Purposes[m.purpose], apis, m.line)
 }
 
 func (s *Service) appendWatchSteps(w *Watchlist, steps []watchStep) error {
@@ -143,12 +138,16 @@ func (s *Service) appendWatchSteps(w *Watchlist, steps []watchStep) error {
 // queueForMembers queues the events that are due to some members. With dropLapsed it also takes off those that may no
 // longer be watched.
 func (s *Service) queueForMembers(w *Watchlist, members []member, dropLapsed bool) error {
+	var apis []string
+	for _, kind := range w.Kinds() {
+		apis = append(apis, API(kind))
+	}
 	var steps []watchStep
 	for _, m := range members {
 		due, err := s.dueWatchStep(w, m)
 		stays := true
 		if err == nil && dropLapsed {
-			stays, err = s.mayWatch(w, m, w.Kinds()...)
+			stays, err = s.mayWatch(w, m, apis)
 		}
 		if err != nil {
 			return err

@@ -90,7 +90,7 @@ func TestAddingANumberAgainLosesNoEvent(t *testing.T) {
 func TestASwapDuringALapseOfConsentIsSentIfThatIsRenewed(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		var lapsed atomic.Bool
-		f.config.MayWatch = func(string, string, string, ident.Number) (bool, error) { return !lapsed.Load(), nil }
+		f.config.MayWatch = func(string, string, []string, ident.Number) (bool, error) { return !lapsed.Load(), nil }
 		f.watchlist(line)
 		f.run()
 		lapsed.Store(true)
@@ -104,7 +104,9 @@ func TestASwapDuringALapseOfConsentIsSentIfThatIsRenewed(t *testing.T) {
 
 func TestAKindThatIsNotAllowedHoldsBackNoSwapOfTheOther(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
-		f.config.MayWatch = func(_, _, api string, _ ident.Number) (bool, error) { return api == API(detector.Device), nil }
+		f.config.MayWatch = func(_, _ string, apis []string, _ ident.Number) (bool, error) {
+			return !slices.Contains(apis, API(detector.SIM)), nil
+		}
 		w := f.watchlist(line)
 		f.run()
 		_, err := f.PutWatchlist(t.Context(), w.Client, w.Name, w.Sink, []detector.Kind{detector.Device, detector.SIM}, w.Source)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -174,12 +173,11 @@ func (p *parts) wireDelivery() (err error) {
 	return p.Outbox.Load()
 }
 
-func (p *parts) mayWatch(client, purpose, api string, line ident.Number) (bool, error) {
-	_, err := p.Consents.Permits(client, purpose, api, line)
-	if _, refused := errors.AsType[*camara.Error](err); refused || p.Clients.HasLost(client, purpose) {
+func (p *parts) mayWatch(client, purpose string, apis []string, line ident.Number) (bool, error) {
+	if p.Clients.HasLost(client, purpose) || p.coverage().Excludes(line) != nil {
 		return false, nil
 	}
-	return p.coverage().Excludes(line) == nil, err
+	return p.Consents.PermitsAll(client, purpose, apis, line)
 }
 
 func (p *parts) wireSwapTopic() (err error) {

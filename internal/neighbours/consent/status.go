@@ -23,6 +23,14 @@ func (l *Ledger) Permits(client, purpose, api string, line ident.Number) (until 
 	return 0, camara.Denied("the subscriber has refused consent to this client, or has objected")
 }
 
+// PermitsAll reports whether Permits would allow each of some APIs. It reads the line once.
+func (l *Ledger) PermitsAll(client, purpose string, apis []string, line ident.Number) (bool, error) {
+	f, _, err := consents.Read(l.log.DB(), line.Key())
+	basis, now := l.config.Clients.Settings(client).Purposes[purpose], ident.Now()
+	refused := slices.ContainsFunc(apis, func(api string) bool { return !f.status(client, purpose, api, basis, now).Valid })
+	return err == nil && !refused, err
+}
+
 func (l *Ledger) read(client, purpose, api string, line ident.Number) (status, error) {
 	f, _, err := consents.Read(l.log.DB(), line.Key())
 	return f.status(client, purpose, api, l.config.Clients.Settings(client).Purposes[purpose], ident.Now()), err
