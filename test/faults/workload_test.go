@@ -50,7 +50,10 @@ func (r *run) startWorkload() (stop func()) {
 			record := rig.Attach("+336"+rig.Number(random.IntN(fillerLines))[5:], 1, 1, time.Now())
 			records[i] = &kgo.Record{Topic: r.topic, Partition: int32(i % partitions), Value: []byte(record)}
 		}
-		r.producer.ProduceSync(ctx, records...)
+		// To cancel these would fail the other writers' records in the same partitions too.
+		waiting, cancel := context.WithTimeout(context.Background(), rig.Timeout)
+		defer cancel()
+		r.producer.ProduceSync(waiting, records...)
 	})
 	stop = sync.OnceFunc(func() { cancel(); work.Wait() })
 	r.t.Cleanup(func() { r.abandoned.Store(true); stop() })
