@@ -88,7 +88,7 @@ func TestTheConsoleInABrowser(t *testing.T) {
 	b.awaitText("#live", `Answers are fresh[\s\S]*network.attach/2`)
 
 	b.do(chromedp.Click("#swap"))
-	b.awaitText(".Deliveries .total", "^2$") // Without a reload.
+	b.awaitText(".Deliveries .total", "^3$") // Without a reload. The demo has sent two of its own.
 	b.awaitText("#swaps", `\+44\*+00\s+device`)
 	require.NotContains(t, b.evaluate("document.body.innerText"), "447700900")
 	require.Equal(t, "true", b.evaluate("performance.getEntriesByType('resource').every(r => r.name.startsWith(location.origin))"))
