@@ -30,9 +30,12 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 
 func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
-	taken := 0
+	taken, count := 0, uint64(10*histories)
+	if testing.Short() {
+		count = histories
+	}
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
-		for seed := range uint64(10 * histories) {
+		for seed := range count {
 			inOrder, records := untidyHistory(seed)
 			isInOrder := seed%4 < 2
 			if isInOrder {
@@ -58,7 +61,7 @@ func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
 			}
 		}
 	}))
-	require.Greater(t, taken, histories)
+	require.Greater(t, taken, int(count/10))
 }
 
 func TestSwapsAfterAnyTimeAreThoseOfTheHistory(t *testing.T) {

@@ -52,7 +52,11 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 	const lines = 8000
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	random := rand.New(rand.NewPCG(1, 2))
-	for round := range 60 {
+	rounds := 60
+	if testing.Short() {
+		rounds = 12
+	}
+	for round := range rounds {
 		records := traffic(random, round, lines, 1+random.IntN(6000))
 		if round%7 == 3 {
 			require.Error(t, d.Record(records, spoil))
