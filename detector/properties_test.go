@@ -72,9 +72,13 @@ func history(random *rand.Rand, n ident.Number, overlap time.Duration, oneSIM bo
 
 // eachHistory checks seeded histories, with and without an overlap.
 func eachHistory(t *testing.T, oneSIM bool, check func(d *Detector, records []ident.Attach, random *rand.Rand)) {
+	count := uint64(histories)
+	if testing.Short() {
+		count /= 10
+	}
 	for _, overlap := range []time.Duration{week, 0} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: overlap})
-		for seed := range uint64(histories) {
+		for seed := range count {
 			random := rand.New(rand.NewPCG(seed, 1))
 			check(d, history(random, number+ident.Number(seed), overlap, oneSIM), random)
 		}
