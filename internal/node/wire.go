@@ -174,10 +174,8 @@ func (p *parts) wireDelivery() (err error) {
 }
 
 func (p *parts) mayWatch(client, purpose string, apis []string, line ident.Number) (bool, error) {
-	if p.Clients.HasLost(client, purpose) || p.coverage().Excludes(line) != nil {
-		return false, nil
-	}
-	return p.Consents.PermitsAll(client, purpose, apis, line)
+	permitted, err := p.Consents.PermitsAll(client, purpose, apis, line)
+	return permitted && !p.Clients.HasLost(client, purpose) && p.coverage().Excludes(line) == nil, err
 }
 
 func (p *parts) wireSwapTopic() (err error) {
