@@ -11,6 +11,9 @@ peer=${XDG_CACHE_HOME:-$HOME/.cache}/swapd/streams-peer
 mvn -B -q -f test/bench/streams/pom.xml dependency:copy-dependencies -DincludeScope=runtime -DoutputDirectory="$peer" >&2
 javac -cp "$peer/*" -d "$peer" test/bench/streams/*.java
 
+SWAPD_TEST_RELEASE=$(scripts/release-binary.sh "$(dirname "$peer")/release")
+export SWAPD_TEST_RELEASE
+
 kafka=$(mktemp -d)
 trap 'scripts/kafka.sh stop "$kafka"; rm -rf "$kafka"' EXIT
 broker=$(scripts/kafka.sh start "$kafka" 17092)

@@ -20,7 +20,6 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/stretchr/testify/require"
 
-	"swapd/internal/kafka/broker"
 	"swapd/test/rig"
 )
 
@@ -49,27 +48,26 @@ type bench struct {
 	t     *testing.T
 	kafka *rig.Kafka
 	feed
-	ingestRate        float64
+	// ingestRate and heap are those of the mixed feed's first backlog.
+	ingestRate, heap  float64
 	inMemory, rocksDB streamsFigures
-	// discarded is how far each partition has been read beside swapd.
-	discarded []broker.PartitionOffset
-	table     []string
+	table             *[]string
 }
 
 func TestBenchmark(t *testing.T) {
 	*records = max(*records, *lines)
-	b := &bench{t: t, kafka: rig.NewKafka(t)}
-	b.feed = b.newFeed(24, true)
+	b := (&bench{t: t, kafka: rig.NewKafka(t), table: new([]string)}).prepare(mixedFeed())
 
 	for _, measure := range []struct {
 		name string
 		take func()
 	}{
 		{"streams", b.streamsInMemory}, {"rocksdb", b.streamsWithRocksDB}, {"", b.ingest}, {"footprint", b.footprint},
-		{"uniform", b.uniform}, {"partitions", b.manyPartitions}, {"steady", b.steady}, {"restart", b.restart},
-		{"idle", b.idle}, {"", b.showAllPhones}, {"check", b.checkRate}, {"latency", b.checkLatency},
-		{"events", b.eventLatency}, {"watchlist", b.watchlistSize}, {"watchlist", b.watchlistIngest},
-		{"delivery", b.delivery}, {"import", b.importFile},
+		{"uniform", b.uniform}, {"avro", b.avro}, {"joined", b.joined}, {"partitions", b.manyPartitions}, {"radius", b.radius},
+		{"steady", b.steady}, {"restart", b.restart}, {"upgrade", b.upgrade}, {"idle", b.idle}, {"", b.showAllPhones},
+		{"catching-up", b.checkLatencyInBacklog}, {"check", b.checkRate}, {"latency", b.checkLatency}, {"events", b.eventLatency},
+		{"watchlist", b.watchlistSize}, {"watchlist", b.watchlistIngest}, {"delivery", b.delivery}, {"cluster", b.clusterOfOne},
+		{"import", b.importFile},
 	} {
 		if measure.name == "" || regexp.MustCompile(*only).MatchString(measure.name) {
 			syscall.Sync() // What the broker has left unwritten of an earlier measure would hold up this one's commits.
@@ -77,13 +75,13 @@ func TestBenchmark(t *testing.T) {
 		}
 	}
 	b.verify()
-	fmt.Printf("\n%s lines, %s records\n\n| Measure | swapd | Beside | Ratio |\n|---|---|---|---|\n%s\n\n", count(float64(*lines)), count(float64(*records)), strings.Join(b.table, "\n"))
+	fmt.Printf("\n%s lines, %s records\n\n| Measure | swapd | Beside | Ratio |\n|---|---|---|---|\n%s\n\n", count(float64(*lines)), count(float64(*records)), strings.Join(*b.table, "\n"))
 }
 
 func (b *bench) row(cells ...string) {
 	row := "| " + strings.Join(append(cells, "", "")[:4], " | ") + " |"
-	b.table = append(b.table, row)
-	fmt.Fprintln(os.Stderr, row)
+	*b.table = append(*b.table, row)
+	fmt.Fprintln(os.Stderr, time.Now().Format(time.TimeOnly), row)
 }
 
 func count(n float64) string         { return humanize.Comma(int64(n)) }
@@ -146,22 +144,22 @@ func (b *bench) showAllPhones() {
 		}
 	}
 	at := b.network.clock + 1
-	b.publish(b.topic, len(unknown), func(i int) ([]byte, []byte) {
+	b.publish(b.topic, len(unknown), func(i int) record {
 		b.network.lines[unknown[i]].changed = at
-		return record{line: unknown[i], at: at}.encode()
+		return record{line: unknown[i], at: at}
 	})
 	b.catchUp()
 }
 
 // sample returns the lines whose answers are compared with the truth: some of all, and some that have swapped.
 func (b *bench) sample() (chosen []int) {
-	for line, swapped := 0, 0; line < *lines; line++ {
+	for line, swapped := 0, 0; line < len(b.network.lines); line++ {
 		if b.network.lines[line].changed == 0 {
 			continue // It has never shown a phone.
 		}
 		if b.network.lines[line].phone > 0 && swapped < 5000 {
 			chosen, swapped = append(chosen, line), swapped+1
-		} else if line%(*lines/5000+1) == 0 {
+		} else if line%(len(b.network.lines)/5000+1) == 0 {
 			chosen = append(chosen, line)
 		}
 	}

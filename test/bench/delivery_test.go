@@ -48,26 +48,14 @@ func (b *bench) delivery() {
 	defer server.Close()
 	b.subscribe(0, subscribed, server.URL)
 	swapAll := func() {
-		b.publish(b.topic, subscribed, func(line int) ([]byte, []byte) { return b.network.swap(line, time.Now().UnixMilli()) })
-	}
-	// rate is how fast so many events arrive once start is called.
-	rate := func(events int64, start func()) float64 {
-		total, deadline := sink.accepted.Load()+events, time.Now().Add(10*time.Minute)
-		took := timed(func() {
-			for start(); sink.accepted.Load() < total && time.Now().Before(deadline); {
-				time.Sleep(5 * time.Millisecond)
-			}
-			b.server.AwaitStatus("pendingEvents", "0")
-		})
-		require.Equal(b.t, total, sink.accepted.Load())
-		return float64(events) / took.Seconds()
+		b.publish(b.topic, subscribed, func(line int) record { return b.network.swap(line, time.Now().UnixMilli()) })
 	}
 	var ours, apart, within []float64
 	postApart := sync.OnceValue(func() func() { return b.startBareClient(server.URL, sink.bodies[:]) })
 	for range 5 {
-		ours = append(ours, rate(subscribed, swapAll))
-		apart = append(apart, rate(subscribed, postApart()))
-		within = append(within, rate(subscribed, func() { require.NoError(b.t, postAll(server.URL, sink.bodies[:])) }))
+		ours = append(ours, b.deliveryRate(sink, subscribed, swapAll))
+		apart = append(apart, b.deliveryRate(sink, subscribed, postApart()))
+		within = append(within, b.deliveryRate(sink, subscribed, func() { require.NoError(b.t, postAll(server.URL, sink.bodies[:])) }))
 	}
 	require.Len(b.t, slices.Compact(slices.Sorted(slices.Values(sink.bodies[:]))), subscribed)
 	b.t.Logf("rounds of swapd %.0f, of the bare client %.0f, and of that in the sink's process %.0f", ours, apart, within)
@@ -87,8 +75,21 @@ func (b *bench) delivery() {
 	}
 	b.server.AwaitStatus("pendingEvents", strconv.Itoa(backlog))
 	after, _ := b.sizes()
-	draining := rate(backlog, func() { sink.down.Store(false) })
+	draining := b.deliveryRate(sink, backlog, func() { sink.down.Store(false) })
 	b.row("Draining a backlog of 1,000,000 events", fmt.Sprintf("%s, heap %+.0f MB", perSecond(draining), (after-before)/1e6), "bare HTTP client "+perSecond(theirs), percent(draining, theirs))
+}
+
+// deliveryRate is how fast so many events arrive once start is called.
+func (b *bench) deliveryRate(sink *countingSink, events int64, start func()) float64 {
+	total, deadline := sink.accepted.Load()+events, time.Now().Add(10*time.Minute)
+	took := timed(func() {
+		for start(); sink.accepted.Load() < total && time.Now().Before(deadline); {
+			time.Sleep(5 * time.Millisecond)
+		}
+		b.server.AwaitStatus("pendingEvents", "0")
+	})
+	require.Equal(b.t, total, sink.accepted.Load())
+	return float64(events) / took.Seconds()
 }
 
 var bareClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections}}

@@ -62,8 +62,8 @@ func (b *bench) eventLatency() {
 		// Whatever else the line sends in this millisecond must not sort after the swap.
 		at := time.Now().Add(time.Millisecond)
 		name := e164(line) + rig.Stamp(at)
-		key, value := b.network.swap(line, at.UnixMilli())
-		producer.Produce(context.Background(), &kgo.Record{Topic: b.topic, Key: key, Value: value}, func(*kgo.Record, error) { acknowledged.Store(name, time.Now()) })
+		swap := b.network.forKafka(b.topic, b.network.swap(line, at.UnixMilli()))
+		producer.Produce(context.Background(), swap, func(*kgo.Record, error) { acknowledged.Store(name, time.Now()) })
 		line++
 	})
 	b.catchUp()

@@ -3,12 +3,16 @@
 package bench
 
 import (
+	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"syscall"
 
 	"github.com/stretchr/testify/require"
+	"github.com/twmb/franz-go/pkg/sr"
 
+	"swapd/internal/kafka/broker"
 	"swapd/test/rig"
 )
 
@@ -16,41 +20,112 @@ import (
 type feed struct {
 	topic      string
 	partitions int
-	network    *network
-	server     *rig.Server
+	// backlog is how many records each of its backlogs has.
+	backlog int
+	network *network
+	server  *rig.Server
+	// discarded is how far each partition has been read beside swapd.
+	discarded []broker.PartitionOffset
 }
 
-func (b *bench) newFeed(partitions int, mixed bool) feed {
-	f := feed{topic: b.kafka.Topic(int32(partitions)), partitions: partitions, network: newNetwork(*lines, (2+laterBacklogs())**records, mixed)}
-	b.publishBacklog(f.topic, f.network, *records, true)
-	f.server = rig.New(b.t, slices.Concat(rig.LocalSinks, b.kafka.Flags(f.topic))...)
+// mixedFeed is the headline workload. The others each differ from it in one way.
+func mixedFeed() feed {
+	return feed{partitions: 24, backlog: *records, network: newNetwork(*lines, (3+laterBacklogs())**records)}
+}
+
+// prepare publishes a feed's first backlog, and returns a bench for it. Its server is yet to be started.
+func (b *bench) prepare(f feed, flags ...string) *bench {
+	other := *b
+	other.feed = f
+	other.topic = b.kafka.Topic(int32(f.partitions))
+	other.publishBacklog(other.topic, f.network, f.backlog, true)
+	other.server = rig.New(b.t, slices.Concat(rig.LocalSinks, b.kafka.Flags(other.topic), flags)...)
 	syscall.Sync()
-	return f
+	return &other
+}
+
+// finish frees the memory and disk of a feed that has been measured.
+func (b *bench) finish() {
+	b.server.Stop()
+	b.kafka.DeleteAll(b.topic)
+	require.NoError(b.t, os.RemoveAll(b.server.Data))
 }
 
 // ingestFirstBacklog times swapd from its launch until the whole backlog is durable, and checks its answers.
 func (b *bench) ingestFirstBacklog() (rate float64) {
-	rate = float64(*records) / timed(func() { b.server.Start(); b.awaitBacklog() }).Seconds()
-	require.Equal(b.t, strconv.Itoa(*lines), b.server.Status().Get("lines"))
+	rate = float64(b.backlog) / timed(func() { b.server.Start(); b.awaitBacklog() }).Seconds()
+	require.Equal(b.t, strconv.Itoa(len(b.network.lines)), b.server.Status().Get("lines"))
 	b.verify()
 	return rate
 }
 
-// ingestOther returns the rate of ingest on a feed of its own.
-func (b *bench) ingestOther(partitions int, mixed bool) float64 {
-	other := *b
-	other.feed = b.newFeed(partitions, mixed)
-	defer b.kafka.DeleteAll(other.topic)
-	defer other.server.Stop()
-	return other.ingestFirstBacklog()
+func (b *bench) besideMixed(measure string, rate float64) {
+	b.row(measure, perSecond(rate), "the mixed feed "+perSecond(b.ingestRate), percent(rate, b.ingestRate))
 }
 
 func (b *bench) uniform() {
-	theirs := b.ingestOther(b.partitions, false)
+	f := mixedFeed()
+	f.network.uniform = true
+	other := b.prepare(f)
+	defer other.finish()
+	theirs := other.ingestFirstBacklog()
 	b.row("Ingest into an empty file", perSecond(b.ingestRate), "a uniform feed "+perSecond(theirs), percent(b.ingestRate, theirs))
 }
 
 func (b *bench) manyPartitions() {
-	rate := b.ingestOther(256, true)
-	b.row("The same on 256 partitions", perSecond(rate), "24 partitions "+perSecond(b.ingestRate), percent(rate, b.ingestRate))
+	f := mixedFeed()
+	f.partitions = 256
+	other := b.prepare(f)
+	defer other.finish()
+	b.besideMixed("The same on 256 partitions", other.ingestFirstBacklog())
+}
+
+func (b *bench) avro() {
+	registry := rig.NewRegistry(b.t)
+	registry.Add("attach-value", sr.Schema{Schema: avroSchema})
+	f := mixedFeed()
+	f.network.encode = record.asAvro
+	other := b.prepare(f, registry.Flags()...)
+	defer other.finish()
+	other.server.Env = []string{"SWAPD_SCHEMA_REGISTRY_PASSWORD=" + rig.RegistryPassword}
+	b.besideMixed("The same as Avro", other.ingestFirstBacklog())
+}
+
+func (b *bench) joined() {
+	f := mixedFeed()
+	f.network.withoutNumbers = true
+	other := b.prepare(f, "--imsi-prefix", ownNetwork)
+	defer other.finish()
+	b.besideMixed("The same with numbers joined by IMSI", other.ingestFirstBacklog())
+	with, _ := other.sizes()
+	b.row("Heap per line for the IMSI index", perLine(with-b.heap))
+}
+
+// radius has a fifth of the records and lines, since each record is over ten times as large.
+func (b *bench) radius() {
+	const fraction = 5
+	f := feed{partitions: 24, backlog: *records / fraction, network: newNetwork(*lines/fraction, *records/fraction)}
+	f.network.encode = record.asRADIUS
+	f.network.resolution = 1000
+	other := b.prepare(f, "--format", "radius")
+	defer other.finish()
+	rate := other.ingestFirstBacklog()
+	other.besideDiscarding(fmt.Sprintf("Ingest of FreeRADIUS JSON with %d attributes", len(radiusAttributes)), rate)
+}
+
+// upgrade times the first start on a file that the last release has filled.
+func (b *bench) upgrade() {
+	f := mixedFeed()
+	f.network.uniform = true
+	f.backlog = *lines
+	other := b.prepare(f)
+	defer other.finish()
+	other.server.Binary = rig.Release(b.t)
+	other.ingestFirstBacklog()
+	other.server.Binary = rig.Binary
+	other.server.Stop()
+	first := timed(other.startUntilReady)
+	other.verify()
+	other.server.Stop()
+	b.row("Start to ready on a file of format 1", seconds(first), "the next start "+seconds(timed(other.startUntilReady)))
 }

@@ -34,17 +34,21 @@ func (b *bench) footprint() {
 	b.row("Disk per line", perLine(file), b.rocksDB.beside(perLine(b.rocksDB.disk)+", and its changelog"))
 }
 
+func (b *bench) startUntilReady() {
+	b.server.Start()
+	b.server.AwaitReady()
+}
+
 func (b *bench) restart() {
-	up := func() { b.server.Start(); b.server.AwaitReady() }
 	b.server.Stop()
-	b.row("Restart to ready, after a stop", seconds(timed(up)), b.rocksDB.beside(seconds(b.rocksDB.afterStop)))
+	b.row("Restart to ready, after a stop", seconds(timed(b.startUntilReady)), b.rocksDB.beside(seconds(b.rocksDB.afterStop)))
 	b.server.Kill()
-	b.row("Restart to ready, after kill -9", seconds(timed(up)), b.rocksDB.beside(seconds(b.rocksDB.afterKill)))
+	b.row("Restart to ready, after kill -9", seconds(timed(b.startUntilReady)), b.rocksDB.beside(seconds(b.rocksDB.afterKill)))
 	b.server.Kill()
 	file, err := os.Open(filepath.Join(b.server.Data, "swapd.db"))
 	require.NoError(b.t, err)
 	require.NoError(b.t, errors.Join(unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close()))
-	b.row("Restart to ready, with the file not in the page cache", seconds(timed(up)))
+	b.row("Restart to ready, with the file not in the page cache", seconds(timed(b.startUntilReady)))
 	b.row("Only touching as much new memory as a restart fills", "", seconds(b.touch(int(b.resident(b.server.PID())))))
 }
 

@@ -26,6 +26,7 @@ import (
 
 func (b *bench) ingest() {
 	b.ingestRate = b.ingestFirstBacklog()
+	b.heap, _ = b.sizes()
 	for _, peer := range []streamsFigures{b.inMemory, b.rocksDB} {
 		if peer.rate > 0 {
 			b.row("Ingest into an empty file", perSecond(b.ingestRate), peer.beside(perSecond(peer.rate)), fmt.Sprintf("%.1fx", b.ingestRate/peer.rate))
@@ -34,18 +35,20 @@ func (b *bench) ingest() {
 	b.besideDiscarding("Ingest into an empty file", b.ingestRate)
 }
 
-func (b *bench) awaitBacklog() { b.awaitRecords(*records) }
+func (b *bench) awaitBacklog() { b.awaitRecords(b.backlog) }
 
 // awaitRecords waits until the server has stored so many since its start.
 func (b *bench) awaitRecords(count int) {
-	for ; ; time.Sleep(50 * time.Millisecond) {
-		status := b.server.Status()
-		accepted, _ := strconv.Atoi(status.Get("accepted"))
-		rejected, _ := strconv.Atoi(status.Get("rejected"))
-		if accepted+rejected >= count {
-			return
-		}
+	for b.recordsRead() < count {
+		time.Sleep(50 * time.Millisecond)
 	}
+}
+
+func (b *bench) recordsRead() int {
+	status := b.server.Status()
+	accepted, _ := strconv.Atoi(status.Get("accepted"))
+	rejected, _ := strconv.Atoi(status.Get("rejected"))
+	return accepted + rejected
 }
 
 // laterBacklogs is how many it takes to bring three records a line, which fills the journal.
@@ -87,8 +90,8 @@ func (b *bench) besideDiscarding(measure string, ours float64) {
 		}
 		require.NoError(b.t, work.Wait())
 	})
-	require.EqualValues(b.t, *records, read.Load())
-	theirs := float64(*records) / took.Seconds()
+	require.EqualValues(b.t, b.backlog, read.Load())
+	theirs := float64(b.backlog) / took.Seconds()
 	b.row(measure, perSecond(ours), "fetch and discard "+perSecond(theirs), percent(ours, theirs))
 }
 
@@ -114,7 +117,7 @@ func (b *bench) importFile() {
 	w := bufio.NewWriter(file)
 	_, _ = w.WriteString("msisdn,imei,imsi,time\n")
 	for line, state := range b.network.lines {
-		_, value := record{line: line, at: state.published}.encode()
+		value := record{line: line, at: state.published}.asJSON()
 		parts := strings.Split(string(value), `"`)
 		_, _ = w.WriteString(parts[3] + "," + parts[7] + "," + parts[11] + "," + parts[15] + "\n")
 	}

@@ -21,8 +21,14 @@ const (
 
 // network makes up records, and knows the truth about its lines.
 type network struct {
-	// mixed is false for a uniform feed, whose records all have the same four fields and whose lines have one SIM.
-	mixed  bool
+	// uniform says that all records have the same four fields, and that lines have one SIM.
+	uniform bool
+	// withoutNumbers leaves the number out of each record whose IMSI has come with it before.
+	withoutNumbers bool
+	encode         func(record) []byte
+	// resolution is that of the times in the encoding, in milliseconds.
+	resolution int64
+
 	random *rand.Rand
 	lines  []lineState
 	seen   int
@@ -32,6 +38,8 @@ type network struct {
 
 type lineState struct {
 	phone int32
+	// simKnown and watchKnown say that the IMSI has been published with the number.
+	simKnown, watchKnown bool
 	// changed is when it first showed this phone, and changedBefore the one before, in Unix milliseconds.
 	changed, changedBefore int64
 	// published is when its latest record was.
@@ -39,9 +47,9 @@ type lineState struct {
 }
 
 // newNetwork returns a network whose backlogs may hold so many records in all.
-func newNetwork(lines, records int, mixed bool) *network {
+func newNetwork(lines, records int) *network {
 	return &network{
-		mixed: mixed, random: rand.New(rand.NewPCG(1, 1)), lines: make([]lineState, lines),
+		encode: record.asJSON, resolution: 1, random: rand.New(rand.NewPCG(1, 1)), lines: make([]lineState, lines),
 		clock: time.Now().Add(-span - 2*time.Hour).UnixMilli(), tick: span.Milliseconds() / int64(records),
 	}
 }
@@ -55,7 +63,7 @@ func e164(line int) string { return "+" + strconv.FormatInt(number(line), 10) }
 
 // hasWatch is true only of the last lines, since the first are those whose events are counted.
 func (n *network) hasWatch(line int) bool {
-	return n.mixed && line >= len(n.lines)-len(n.lines)/watchOneIn
+	return !n.uniform && line >= len(n.lines)-len(n.lines)/watchOneIn
 }
 
 // nextLine returns every line once, in a scattered order, and after that draws them at random.
@@ -64,7 +72,7 @@ func (n *network) nextLine() int {
 	case n.seen < len(n.lines):
 		n.seen++
 		return (n.seen - 1) * 2654435761 % len(n.lines)
-	case n.mixed && n.random.IntN(10) == 0:
+	case !n.uniform && n.random.IntN(10) == 0:
 		return n.random.IntN(1+(len(n.lines)-1)/busyOneIn) * busyOneIn
 	}
 	return n.random.IntN(len(n.lines))
@@ -72,23 +80,25 @@ func (n *network) nextLine() int {
 
 // next returns the record that is published at a time. With eventful, 0.1% of records are swaps and 1% are late, and in a
 // mixed feed 0.1% cannot be read.
-func (n *network) next(at int64, eventful bool) (key, value []byte) {
+func (n *network) next(at int64, eventful bool) record {
+	at -= at % n.resolution
 	isFirst := n.seen < len(n.lines)
 	r := record{line: n.nextLine(), at: at}
 	s := &n.lines[r.line]
 	tied := s.published == at // A swap in the millisecond of another record might sort before it.
 	s.published, r.phone = at, s.phone
-	if n.mixed {
+	if !n.uniform {
 		n.mix(&r)
 	}
 	switch roll := n.random.IntN(1000); {
 	case isFirst || !eventful || r.fromWatch:
 	case roll == 0 && !tied && s.changed != 0:
 		return n.swap(r.line, at)
-	case roll == 1 && n.mixed:
+	case roll == 1 && !n.uniform:
 		r.unreadable = true
 	case roll >= 990:
-		r.at = max(at-n.random.Int64N(maxLate.Milliseconds()), s.changedBefore+1)
+		r.at = max(at-n.random.Int64N(maxLate.Milliseconds()), s.changedBefore+n.resolution)
+		r.at -= r.at % n.resolution
 		if r.at < s.changed && s.phone > 0 {
 			r.phone--
 		}
@@ -96,7 +106,21 @@ func (n *network) next(at int64, eventful bool) (key, value []byte) {
 	if r.phone == s.phone && !r.noIMEI && !r.fromWatch && !r.unreadable && (s.changed == 0 || r.at < s.changed) {
 		s.changed = r.at
 	}
-	return r.encode()
+	if n.withoutNumbers {
+		s.leaveOutNumber(&r)
+	}
+	return r
+}
+
+func (s *lineState) leaveOutNumber(r *record) {
+	known := &s.simKnown
+	if r.fromWatch {
+		known = &s.watchKnown
+	}
+	if !r.noIMSI && !r.unreadable {
+		r.noNumber = *known
+		*known = true
+	}
 }
 
 // mix takes the IMEI off 30% of records and the IMSI off 10%, and gives a watch a third of its line's.
@@ -107,8 +131,8 @@ func (n *network) mix(r *record) {
 	r.layout = n.random.IntN(len(layouts))
 }
 
-func (n *network) swap(line int, at int64) (key, value []byte) {
+func (n *network) swap(line int, at int64) record {
 	s := &n.lines[line]
 	s.phone, s.changed, s.changedBefore = s.phone+1, at, s.changed
-	return record{line: line, phone: s.phone, at: at}.encode()
+	return record{line: line, phone: s.phone, at: at}
 }

@@ -16,8 +16,17 @@ func (b *bench) newProducer(linger time.Duration) *kgo.Client {
 		kgo.ProducerLinger(linger), kgo.ProducerBatchMaxBytes(256<<10), kgo.MaxBufferedRecords(100_000))
 }
 
+// forKafka encodes a record. Its key is the number even if its value has none, so that a line's records stay in order.
+func (n *network) forKafka(topic string, r record) *kgo.Record {
+	return &kgo.Record{Topic: topic, Key: r.key(), Value: n.encode(r)}
+}
+
 // publish sends count records that next makes, and waits for them to be acknowledged.
-func (b *bench) publish(topic string, count int, next func(i int) (key, value []byte)) {
+func (b *bench) publish(topic string, count int, next func(i int) record) {
+	b.publishEncoded(count, func(i int) *kgo.Record { return b.network.forKafka(topic, next(i)) })
+}
+
+func (b *bench) publishEncoded(count int, next func(i int) *kgo.Record) {
 	producer := b.newProducer(50 * time.Millisecond)
 	defer producer.Close()
 	var failures atomic.Int64
@@ -27,17 +36,16 @@ func (b *bench) publish(topic string, count int, next func(i int) (key, value []
 		}
 	}
 	for i := range count {
-		key, value := next(i)
-		producer.Produce(context.Background(), &kgo.Record{Topic: topic, Key: key, Value: value}, done)
+		producer.Produce(context.Background(), next(i), done)
 	}
 	require.NoError(b.t, producer.Flush(context.Background()))
 	require.Zero(b.t, failures.Load())
 }
 
 func (b *bench) publishBacklog(topic string, n *network, count int, eventful bool) {
-	b.publish(topic, count, func(int) ([]byte, []byte) {
+	b.publishEncoded(count, func(int) *kgo.Record {
 		n.clock += n.tick
-		return n.next(n.clock, eventful)
+		return n.forKafka(topic, n.next(n.clock, eventful))
 	})
 }
 
@@ -57,8 +65,7 @@ func (b *bench) feedLive(perSecond int, lasts time.Duration, each func(*kgo.Clie
 	paced(10*time.Millisecond, lasts, func(time.Time) {
 		each(producer)
 		for range perSecond / 100 {
-			key, value := b.network.next(time.Now().UnixMilli(), true)
-			producer.Produce(context.Background(), &kgo.Record{Topic: b.topic, Key: key, Value: value}, nil)
+			producer.Produce(context.Background(), b.network.forKafka(b.topic, b.network.next(time.Now().UnixMilli(), true)), nil)
 		}
 	})
 	require.NoError(b.t, producer.Flush(context.Background()))

@@ -12,8 +12,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -74,11 +76,34 @@ func (b *bench) checkRate() {
 	b.row("`check` under wrk", perSecond(ours), "bare Echo "+perSecond(theirs), percent(ours, theirs))
 }
 
-// checkLatency counts from when each request was due, so a stall counts against every request that it delays.
 func (b *bench) checkLatency() {
-	due := make(chan time.Time, 5000*int(liveTime.Seconds()))
+	samples := b.askDuring(liveTime, func() { b.feedLive(100_000, liveTime, func(*kgo.Client) {}) })
+	b.row("`check` at 5,000/s, during 100,000 records/s", percentiles(samples))
+}
+
+// checkLatencyInBacklog asks while swapd catches up as fast as it can. It may be behind, so that it still answers.
+func (b *bench) checkLatencyInBacklog() {
+	const lasts = 5 * time.Second
+	b.server.Stop()
+	b.publishBacklog(b.topic, b.network, b.backlog, true)
+	syscall.Sync()
+	usual := b.server.Args
+	b.server.Args = slices.Concat(usual, []string{"--max-lag", "0"})
+	b.server.Start()
+	samples := b.askDuring(lasts, func() {})
+	require.Less(b.t, b.recordsRead(), b.backlog, "the backlog was too short for this measure")
+	b.row("`check` at 5,000/s, during a backlog", percentiles(samples))
+	b.awaitBacklog()
+	b.server.Stop()
+	b.server.Args = usual
+	b.startUntilReady()
+}
+
+// askDuring returns the latencies of 5,000 checks a second. They count from when each request was due, so a stall counts
+// against every request that it delays.
+func (b *bench) askDuring(lasts time.Duration, load func()) (samples []time.Duration) {
+	due := make(chan time.Time, 5000*int(lasts.Seconds()))
 	var mu sync.Mutex
-	var samples []time.Duration
 	var work errgroup.Group
 	token := b.bankToken()
 	for range connections {
@@ -100,12 +125,12 @@ func (b *bench) checkLatency() {
 	}
 	work.Go(func() error {
 		defer close(due)
-		paced(time.Second/5000, liveTime, func(at time.Time) { due <- at })
+		paced(time.Second/5000, lasts, func(at time.Time) { due <- at })
 		return nil
 	})
-	b.feedLive(100_000, liveTime, func(*kgo.Client) {})
+	load()
 	require.NoError(b.t, work.Wait())
-	b.row("`check` at 5,000/s, during 100,000 records/s", percentiles(samples))
+	return samples
 }
 
 func askOn(conn net.Conn, in *bufio.Reader, token string) error {

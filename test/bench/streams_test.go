@@ -75,7 +75,7 @@ func (b *bench) streamsWithRocksDB() {
 // flush are left out, where swapd's are counted.
 func (b *bench) runStreams(store, folder string) (figures streamsFigures) {
 	warmUp := b.kafka.Topic(int32(b.partitions))
-	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords, true), warmUpRecords, true)
+	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords), warmUpRecords, true)
 	p := b.startStreams(store, folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(*records))
 	b.expect(p, "running", "read", "running")
 	figures.rate = float64(*records) / timed(func() { b.expect(p, "read") }).Seconds()

@@ -85,7 +85,7 @@ func (b *bench) watchlistIngest() {
 func (b *bench) catchUpOnRecentRecords() float64 {
 	b.catchUp()
 	b.server.Stop()
-	b.publish(b.topic, *lines, func(int) ([]byte, []byte) { return b.network.next(time.Now().UnixMilli(), true) })
+	b.publish(b.topic, *lines, func(int) record { return b.network.next(time.Now().UnixMilli(), true) })
 	syscall.Sync()
 	b.server.Start()
 	return float64(*lines) / timed(func() { b.awaitRecords(*lines) }).Seconds()
