@@ -95,22 +95,20 @@ func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
 	if !added {
 		return l
 	}
-	l = b.rules.prune(l)
-	changes := b.announce(s, l)
+	l, changes := b.rules.pruneWithChanges(l, b.table.entry(s).changes())
+	b.announce(s, l, changes)
 	l = b.rules.limit(l)
 	b.save(tx, s, l, changes)
 	return l
 }
 
-// announce works out a line's latest changes, and notes those that have moved later as swaps.
-func (b *batch) announce(s slot, l line) [len(kinds)]Change {
+// announce notes the changes that have moved later as swaps.
+func (b *batch) announce(s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	before := e.changes()
-	changes := b.rules.changes(l, before)
 	for kind, change := range changes {
 		if change.Swapped && (change.At > before[kind].At || !before[kind].Swapped) {
 			b.swaps = append(b.swaps, Swap{e.number(), Kind(kind), change.At, before[kind].At == 0, l.deviceAt(change.At)})
 		}
 	}
-	return changes
 }

@@ -46,7 +46,7 @@ func dated(h int, device ident.Device, sim ident.SIM) ident.Attach {
 	return a
 }
 
-func open(t *testing.T, dir string, config Config) *Detector {
+func open(t testing.TB, dir string, config Config) *Detector {
 	d, err := Open(storetest.Open(t, dir), config)
 	require.NoError(t, err)
 	return d

@@ -17,7 +17,6 @@ import (
 	"swapd/internal/ident"
 	"swapd/internal/storage/groupcommit"
 	"swapd/internal/storage/store"
-	"swapd/internal/worker"
 )
 
 // Kind is what was swapped.
@@ -70,10 +69,9 @@ type Detector struct {
 	journal journal
 	batch   batch
 
-	horizon       atomic.Int64
-	removed       atomic.Bool // The journal may hold something that was erased or purged.
-	checkpointNow worker.Signal
-	swaps         [len(kinds)]atomic.Uint64
+	horizon atomic.Int64
+	removed atomic.Bool // The journal may hold something that was purged.
+	swaps   [len(kinds)]atomic.Uint64
 }
 
 // Swap reports that a line's latest change of one kind has moved to a later time.
@@ -89,7 +87,7 @@ type Swap struct {
 
 // Open loads the lines of db.
 func Open(db *store.DB, config Config) (*Detector, error) {
-	d := &Detector{db: db, config: config, table: newTable(), checkpointNow: worker.NewSignal()}
+	d := &Detector{db: db, config: config, table: newTable()}
 	d.queue.Commit = d.commit
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
 	if err := db.View(func(tx *store.Tx) error {

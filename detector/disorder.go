@@ -41,6 +41,9 @@ func (state *simState) interrupts(s sighting, of *simState) bool {
 }
 
 func (r *rules) isInterrupted(s sighting, state *simState) bool {
+	if !r.anyLate || s.marks&standsIn == 0 {
+		return false
+	}
 	for i := range r.sims {
 		if r.sims[i].interrupts(s, state) {
 			return true
@@ -66,7 +69,9 @@ func (r *rules) allowForPruned(s sighting, state *simState, live bool, later lin
 	if s.device != 0 && (s.sim != 0 || !isLate) {
 		own.devices, own.noDevice = [2]ident.Device{}, false
 	}
-	maySwap = r.allowForOtherSIMs(s, state, live, later) || maySwap
+	if isLate || r.isInterrupted(s, state) {
+		maySwap = r.allowForOtherSIMs(s, state, live, later) || maySwap
+	}
 	own.seen = s.at
 	if isLate && s.sim != 0 {
 		own.late = s.at

@@ -269,6 +269,7 @@ func (b *batch) saveDoubts(tx *store.Tx, s slot, number ident.Number, had, open 
 	}
 	var doubted ident.Identifiers
 	for _, d := range open {
+		b.table.purgeHints.lower(s, d.At)
 		doubted |= d.Kind.Identifier()
 	}
 	if next := b.table.entry(s).withDoubted(number, doubted); next != *b.table.entry(s) {

@@ -15,34 +15,32 @@ func (t *table) hash(number ident.Number) uint64 {
 // sequential pass that reads no entry.
 func homeCell(hash uint64, index []uint64) int { return int(hash * uint64(len(index)) >> 32) }
 
+func nextCell(i int, index []uint64) int {
+	if i+1 == len(index) {
+		return 0
+	}
+	return i + 1
+}
+
 func (t *table) find(number ident.Number) (slot, bool) {
 	hash := t.hash(number)
-	for i := homeCell(hash, t.index); t.index[i] != 0; {
+	for i := homeCell(hash, t.index); t.index[i] != 0; i = nextCell(i, t.index) {
 		if cell := t.index[i]; cell>>32 == hash && t.entry(slot(cell)-1).number() == number {
 			return slot(cell) - 1, true
-		}
-		i++
-		if i == len(t.index) {
-			i = 0
 		}
 	}
 	return 0, false
 }
 
-// prefetch loads the entries of some lines into the processor's cache, and returns each one's probable slot plus
-// one, or 0. The loads within each loop are independent, so their cache misses overlap. Calling find for each line
-// would wait for them one after another.
-func (t *table) prefetch(attaches []ident.Attach) (guesses [recordsPerLock]slot) {
-	var hashes [recordsPerLock]uint64
-	index, hashed := t.index, hashes[:len(attaches)]
+// prefetch loads the entries of some lines into the processor's cache, given their hashes in an index. It returns each one's
+// probable slot plus one, or 0. The loads within each loop are independent, so their cache misses overlap. Calling find for
+// each line would wait for them one after another.
+func (t *table) prefetch(index, hashes []uint64) (guesses [recordsPerLock]slot) {
 	var loaded byte
-	for i := range hashed {
-		hashed[i] = t.hash(attaches[i].Number)
-	}
-	for _, hash := range hashed {
+	for _, hash := range hashes {
 		loaded += byte(index[homeCell(hash, index)])
 	}
-	for i, hash := range hashed {
+	for i, hash := range hashes {
 		for _, cell := range index[homeCell(hash, index):] {
 			if cell == 0 || cell>>32 == hash {
 				guesses[i] = slot(cell)
@@ -50,7 +48,7 @@ func (t *table) prefetch(attaches []ident.Attach) (guesses [recordsPerLock]slot)
 			}
 		}
 	}
-	for _, guess := range guesses[:len(attaches)] {
+	for _, guess := range guesses[:len(hashes)] {
 		if guess != 0 {
 			loaded += t.entry(guess - 1)[0]
 		}
@@ -62,10 +60,7 @@ func (t *table) prefetch(attaches []ident.Attach) (guesses [recordsPerLock]slot)
 func insertCell(index []uint64, cell uint64) {
 	i := homeCell(cell>>32, index)
 	for index[i] != 0 {
-		i++
-		if i == len(index) {
-			i = 0
-		}
+		i = nextCell(i, index)
 	}
 	index[i] = cell
 }

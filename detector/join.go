@@ -53,10 +53,8 @@ func (b *batch) linesOf(tx *store.Tx, slots []slot, a *ident.Attach) ([]slot, cl
 	for s := range b.sims.each(b.hashSIM(a.SIM)) {
 		slots = append(slots, s)
 	}
-	if len(slots) == 1 { // The usual case needs no rules, and so nothing from the file.
-		if e := b.table.entry(slots[0]); e.sighting(newest).sim == a.SIM && !e.has(justProvisionedFlag) {
-			return slots, inUse
-		}
+	if len(slots) == 1 && b.hasRecently(slots[0], a.SIM) { // The usual case needs no rules, and so nothing from the file.
+		return slots, inUse
 	}
 	strongest, chosen := takenOff, slots[:0]
 	for _, s := range slots {
@@ -69,6 +67,16 @@ func (b *batch) linesOf(tx *store.Tx, slots []slot, a *ident.Attach) ([]slot, cl
 		}
 	}
 	return chosen, strongest
+}
+
+// hasRecently reports whether the table alone shows that a line has a claim on a SIM.
+func (b *batch) hasRecently(s slot, sim ident.SIM) bool {
+	e := b.table.entry(s)
+	if e.sighting(newest).sim == sim && !e.has(justProvisionedFlag) {
+		return true
+	}
+	b.recent = b.table.appendRecent(b.recent[:0], e, false)
+	return !e.has(provisionedFlag) && b.recent.nextOf(sim).sim != 0
 }
 
 // join applies an attach without a number to its lines, and reports whether that is the end of it.

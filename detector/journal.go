@@ -53,8 +53,9 @@ type journal struct {
 	// The segments on disk are those after dropped, up to and including last.
 	dropped, last uint64
 	dirty         []dirtyPage
-	isDirty       []bool // By page.
-	credit        int    // Bytes of pages that are due for saving.
+	isDirty       []bool       // By page.
+	credit        int          // Bytes of pages that are due for saving.
+	filters       []slotFilter // By segment on disk.
 }
 
 type dirtyPage struct {
@@ -79,17 +80,21 @@ func (j *journal) markDirty(s slot, segment uint64) {
 func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int) {
 	last, credit := j.last, j.credit+extraPages*pageBytes
 	var added [][]byte
+	filters := j.filters
 	for len(changes) > 0 {
 		last++
 		// A segment is no larger than a page, so that it fits the free space that a rewritten page leaves.
 		rest := changes
+		filter := newSlotFilter(min(len(changes), pageBytes))
 		for len(rest) > 0 && len(changes)-len(rest) <= (pageEntries-1)*entrySize-changeHeader {
 			var s slot
 			s, _, rest = cutChange(rest)
 			j.markDirty(s, j.last+1)
+			filter.add(s)
 		}
 		segment := changes[:len(changes)-len(rest)]
 		added = append(added, segment)
+		filters = append(filters, filter)
 		credit += checkpointRatio * (len(segment) + segmentOverhead)
 		changes = rest
 	}
@@ -113,6 +118,8 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 		for _, u := range j.dirty[:saved] {
 			j.isDirty[u.page] = false
 		}
+		clear(filters[:first-j.dropped])
+		j.filters = filters[first-j.dropped:]
 		j.dropped = first
 		j.last = last
 		j.dirty = j.dirty[saved:]

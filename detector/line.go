@@ -62,7 +62,10 @@ func (s sighting) identifiers() ident.Identifiers {
 
 // inTimeOrder breaks ties by identifier, so that replicas agree.
 func inTimeOrder(a, b sighting) int {
-	return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.device, b.device), cmp.Compare(a.sim, b.sim))
+	if a.at != b.at {
+		return cmp.Compare(a.at, b.at)
+	}
+	return cmp.Or(cmp.Compare(a.device, b.device), cmp.Compare(a.sim, b.sim))
 }
 
 // line is the sightings that are kept of one number, in time order.

@@ -68,11 +68,14 @@ type replay struct {
 func (j *journal) planReplay(t *table, upTo []uint64, segment uint64, changes []byte) replay {
 	starts := make([]uint16, len(changes)/(changeHeader+stampSize))
 	lacking := 0
+	filter := newSlotFilter(len(changes))
+	j.filters = append(j.filters, filter)
 	for rest := changes; len(rest) > 0; {
 		var s slot
 		var includes uint64
 		starts[lacking] = uint16(len(changes) - len(rest))
 		s, _, rest = cutChange(rest)
+		filter.add(s)
 		if int(s/pageEntries) < len(upTo) {
 			includes = upTo[s/pageEntries]
 		}
@@ -156,13 +159,9 @@ func (t *table) indexPage(first slot, counts *lineCounts) {
 
 // insertCellAtomic is insertCell for an index that other goroutines are adding to.
 func insertCellAtomic(index []uint64, cell uint64) {
-	for i := homeCell(cell>>32, index); ; {
+	for i := homeCell(cell>>32, index); ; i = nextCell(i, index) {
 		if atomic.LoadUint64(&index[i]) == 0 && atomic.CompareAndSwapUint64(&index[i], 0, cell) {
 			return
-		}
-		i++
-		if i == len(index) {
-			i = 0
 		}
 	}
 }

@@ -1,8 +1,6 @@
 package detector
 
 import (
-	"slices"
-
 	"swapd/internal/ident"
 )
 
@@ -109,21 +107,18 @@ func (t *table) appendRecent(l line, e *entry, committed bool) line {
 
 // saveOverflow replaces what a line's overflow rows hold. A row that is no longer needed is emptied, and kept for the line.
 func (b *batch) saveOverflow(number ident.Number, data []byte) {
-	rows := slices.Collect(slices.Chunk(data, overflowPerRow))
 	for i := range maxOverflowRows {
 		key := overflowKey(number, i)
 		s, exists := b.table.find(key)
-		if !exists && i >= len(rows) {
+		if !exists && len(data) == 0 {
 			return
 		} else if !exists {
 			s = b.table.addLocked(key)
 		}
 		var next entry
 		le.PutUint64(next[:], uint64(key))
-		if i < len(rows) {
-			copy(next[overflowAt:], rows[i])
-		}
-		if i < len(rows)-1 {
+		data = data[copy(next[overflowAt:], data):]
+		if len(data) > 0 {
 			next[flagsAt] = byte(overflowFlag)
 		}
 		if next != *b.table.entry(s) {
@@ -132,11 +127,19 @@ func (b *batch) saveOverflow(number ident.Number, data []byte) {
 	}
 }
 
+// overflowSlots returns where a line's overflow rows are.
+func (t *table) overflowSlots(number ident.Number) (slots []slot) {
+	for i := range maxOverflowRows {
+		if s, exists := t.find(overflowKey(number, i)); exists {
+			slots = append(slots, s)
+		}
+	}
+	return slots
+}
+
 // dropOverflow blanks a line's overflow rows, keys and all.
 func (b *batch) dropOverflow(number ident.Number) {
-	for i := range maxOverflowRows {
-		if s, exists := b.table.find(overflowKey(number, i)); exists {
-			b.replace(s, &entry{})
-		}
+	for _, s := range b.table.overflowSlots(number) {
+		b.replace(s, &entry{})
 	}
 }

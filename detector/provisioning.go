@@ -221,7 +221,10 @@ func (b *batch) addProvision(tx *store.Tx, s slot, l line, p provision) {
 		return
 	}
 	b.rules.provisions = all
-	changes := b.announce(s, l)
+	b.rules.judge(l)
+	changes := b.rules.changes(l, b.table.entry(s).changes())
+	b.announce(s, l, changes)
+	b.table.purgeHints.lower(s, p.At)
 	if len(all) > maxProvisions {
 		all = all.dropUpTo(all[len(all)/2].At)
 	}

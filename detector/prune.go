@@ -16,6 +16,18 @@ const (
 // prune removes redundant sightings, in place: those without which no verdict changes.
 func (r *rules) prune(l line) line { return dropRedundant(l, r.judge(l)) }
 
+// pruneWithChanges also returns the latest changes of the pruned line.
+func (r *rules) pruneWithChanges(l line, before [len(kinds)]Change) (line, [len(kinds)]Change) {
+	verdicts := r.judge(l)
+	if r.anyLate || len(r.provisions) > 0 { // Only then can the marks that pruning leaves change a verdict.
+		l = dropRedundant(l, verdicts)
+		r.judge(l)
+		return l, r.changes(l, before)
+	}
+	changes := r.changes(l, before)
+	return dropRedundant(l, verdicts), changes
+}
+
 // dropRedundant is prune for a line that has been judged.
 func dropRedundant(l line, verdicts []verdict) line {
 	end := len(l) // The index of the next significant sighting after i.
@@ -95,14 +107,19 @@ func (r *rules) truncate(l line, n int, now ident.Millis) line {
 	l[n-1].marks |= historyCut
 
 	kept := 0
+	var without line
 	for i := range n {
-		without := slices.Clone(l)
+		if needed[i] {
+			kept++
+			continue
+		}
+		without = append(without[:0], l...)
 		if i == n-1 {
 			without[kept] = sighting{at: l[kept].at, marks: historyCut}
 		} else {
 			without = slices.Delete(without, kept, kept+1)
 		}
-		if needed[i] || !sameSwaps(r.judge(without)[len(without)-len(want):], want) {
+		if !sameSwaps(r.judge(without)[len(without)-len(want):], want) {
 			kept++
 		} else {
 			l = l[:copy(l, without)]

@@ -22,11 +22,11 @@ const (
 	purgeStep      = 4 * pageEntries
 )
 
-// Run purges history that is older than the monitored period, at start and every hour. After a purge or
-// an erasure it runs a checkpoint, since the journal may still hold what was removed.
+// Run purges history that is older than the monitored period, at start and every hour. After a purge it
+// runs a checkpoint, since the journal may still hold what was removed.
 func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 	var purged time.Time
-	worker.Loop(ctx, log, "purging history", d.checkpointNow, func(ctx context.Context) (time.Duration, error) {
+	worker.Loop(ctx, log, "purging history", nil, func(ctx context.Context) (time.Duration, error) {
 		if d.config.Monitored > 0 && time.Since(purged) >= purgeEvery {
 			if err := d.purge(ctx, ident.Now()); err != nil {
 				return 0, err
@@ -76,26 +76,6 @@ func (d *Detector) Checkpoint(ctx context.Context) error {
 // Deprecated: Use Checkpoint.
 func (d *Detector) Fold(ctx context.Context) error { return d.Checkpoint(ctx) }
 
-// Erase removes what was seen of a line up to a time, and the line itself if that is all of it.
-func (d *Detector) Erase(number ident.Number, upTo ident.Millis) error {
-	defer d.checkpointNow.Notify()
-	defer d.removed.Store(true)
-	return d.write(func(tx *store.Tx, b *batch) {
-		b.table.mu.Lock()
-		defer b.table.mu.Unlock()
-		if s, ok := b.table.find(number); ok {
-			b.dropDoubts(tx, s, upTo.Add(maxClockAhead))
-			l := b.load(tx, s)
-			for _, sim := range b.rules.simsOf(l) {
-				saveWaiting(tx, sim, len(readWaiting(tx, sim)), nil)
-			}
-			l = slices.DeleteFunc(l, func(s sighting) bool { return s.at <= upTo })
-			b.saveProvisions(tx, s, b.rules.provisions[len(b.rules.provisions.upTo(upTo)):])
-			b.save(tx, s, l, b.rules.changes(l, [len(kinds)]Change{}))
-		}
-	})
-}
-
 func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
 	cutoff := now.Add(-d.config.Monitored)
 	for from := slot(0); ctx.Err() == nil; from += purgeStep {
@@ -126,7 +106,7 @@ func (t *table) dueForPurge(from slot, cutoff ident.Millis) (due []slot, more bo
 	t.mu.RLock()
 	defer t.mu.RUnlock()
 	for s := from; s < min(from+purgeStep, t.visible); s++ {
-		if t.entry(s).mayHoldBefore(cutoff) {
+		if t.purgeHints.mayBeDue(s, cutoff) && t.entry(s).mayHoldBefore(cutoff) {
 			due = append(due, s)
 		}
 	}
@@ -147,13 +127,19 @@ func (e *entry) mayHoldBefore(cutoff ident.Millis) bool {
 func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
-	b.dropDoubts(tx, s, cutoff-1)
+	open := b.dropDoubts(tx, s, cutoff-1)
+	l := b.purgeHistory(tx, s, cutoff, now)
+	b.table.purgeHints.set(s, b.rules.nextToPurge(l, open, cutoff, now))
+}
+
+// purgeHistory returns the sightings that are left.
+func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff, now ident.Millis) line {
 	l, changes := b.load(tx, s), b.table.entry(s).changes()
 	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
 	kept := b.rules.provisions.dropUpTo(cutoff - 1)
 	dropped := !slices.Equal(kept, b.rules.provisions)
 	if n == 0 && !dropped {
-		return
+		return l
 	}
 	for kind, change := range changes {
 		if change.Swapped && change.At < cutoff {
@@ -173,23 +159,14 @@ func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
 		l[edge].at = cutoff - 1
 	}
 	b.save(tx, s, l, changes)
+	return l
 }
 
-// dropDoubts removes a line's doubts up to a time.
-func (b *batch) dropDoubts(tx *store.Tx, s slot, upTo ident.Millis) {
+// dropDoubts removes a line's doubts up to a time, and returns the others.
+func (b *batch) dropDoubts(tx *store.Tx, s slot, upTo ident.Millis) []Doubt {
 	e := b.table.entry(s)
 	had := readDoubts(tx, e)
 	open := slices.DeleteFunc(slices.Clone(had), func(d Doubt) bool { return d.At <= upTo })
 	b.saveDoubts(tx, s, e.number(), had, open)
-}
-
-// simsOf returns every SIM in a line's sightings and provisioning, some more than once.
-func (r *rules) simsOf(l line) (sims []ident.SIM) {
-	for _, s := range l {
-		sims = append(sims, s.sim)
-	}
-	for _, p := range r.provisions {
-		sims = append(sims, p.SIM)
-	}
-	return sims
+	return open
 }

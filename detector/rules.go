@@ -65,8 +65,7 @@ type simState struct {
 }
 
 // rules are the rules of detection. They read nothing but their arguments and the first two fields. The others
-// are scratch space, so
-// a result is valid until the next call.
+// are scratch space, so a result is valid until the next call.
 type rules struct {
 	overlap ident.Millis
 	// provisions is that of the line being judged.
@@ -79,6 +78,7 @@ type rules struct {
 	// turns counts how often a SIM has come back after another since the latest SIM swap.
 	turns      int
 	sims       []simState
+	simOrder   []ident.SIM // The SIMs of sims, which are quicker to search by themselves.
 	lastSIM    ident.SIM
 	lastDevice ident.Device
 	// listedDevices are those that a baseline has without a SIM, and that have shown none since.
@@ -86,13 +86,16 @@ type rules struct {
 	// unobserved holds the "start unknown" marks that still count. Each does until the network itself has reported
 	// an identifier of its kind.
 	unobserved marks
+	// anyLate says that a sighting so far came out of order, and anyListed that a SIM has been listed.
+	anyLate, anyListed bool
 }
 
 // judge walks through a line in time order and gives each sighting its verdict.
 func (r *rules) judge(l line) []verdict {
 	*r = rules{
 		overlap: r.overlap, provisions: r.provisions, unobserved: startsUnknown,
-		verdicts: r.verdicts[:0], provisionReasons: r.provisionReasons[:0], sims: r.sims[:0], listedDevices: r.listedDevices[:0],
+		verdicts: r.verdicts[:0], provisionReasons: r.provisionReasons[:0], sims: r.sims[:0], simOrder: r.simOrder[:0],
+		listedDevices: r.listedDevices[:0],
 	}
 	cut := l.cutAt()
 	for i, s := range l {
@@ -107,6 +110,7 @@ func (r *rules) judge(l line) []verdict {
 // next applies the rules to one more sighting. later holds those that follow it.
 func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 	provisioned := r.provisionUpTo(s.at)
+	r.anyLate = r.anyLate || s.marks&outOfOrder != 0
 	v := verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline || provisioned}
 	state := r.state(v.sim)
 	stayedLive := s.marks&continuous != 0 && state.shown != 0 || state.listed
@@ -195,7 +199,7 @@ func (r *rules) judgeDevice(s sighting, state *simState, listedDevice bool) Reas
 
 // updateListed keeps track of what baselines have listed, and the network has not yet confirmed or replaced.
 func (r *rules) updateListed(s sighting, state *simState, v verdict, fromBaseline bool) {
-	if v.reasons[SIM] == changed {
+	if v.reasons[SIM] == changed && r.anyListed {
 		for i := range r.sims {
 			r.sims[i].listed = false
 		}
@@ -206,6 +210,7 @@ func (r *rules) updateListed(s sighting, state *simState, v verdict, fromBaselin
 	switch {
 	case s.sim != 0:
 		state.listed = fromBaseline && s.marks&simStartUnknown != 0
+		r.anyListed = r.anyListed || state.listed
 		if state.listed && state.device == 0 && r.unobserved&deviceStartUnknown != 0 {
 			state.deviceUnknown = true
 		}
@@ -233,17 +238,19 @@ func (r *rules) within(seen, now ident.Millis) bool {
 	return seen != 0 && r.overlap > 0 && now-seen <= r.overlap
 }
 
+// state returns what is remembered of a SIM.
 func (r *rules) state(sim ident.SIM) *simState {
-	i := slices.IndexFunc(r.sims, func(s simState) bool { return s.sim == sim })
+	i := slices.Index(r.simOrder, sim)
 	if i < 0 {
 		i = len(r.sims)
 		r.sims = append(r.sims, simState{sim: sim})
+		r.simOrder = append(r.simOrder, sim)
 	}
 	return &r.sims[i]
 }
 
-// changes returns the line's latest change of each kind. Where history was cut and no swap has followed,
-// the one from before stands: cutting never drops the latest change.
+// changes returns the latest change of each kind on the line that was judged last. Where history was cut and no swap has
+// followed, the one from before stands: cutting never drops the latest change.
 func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]Change) {
 	note := func(kind int, why Reason, at ident.Millis) {
 		known := latest[kind]
@@ -251,7 +258,7 @@ func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]C
 			latest[kind] = Change{At: at, Swapped: why.Swap()}
 		}
 	}
-	for i, v := range r.judge(l) {
+	for i, v := range r.verdicts {
 		for kind, why := range v.reasons {
 			note(kind, why, l[i].at)
 		}

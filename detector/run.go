@@ -43,34 +43,78 @@ func (s *sighting) take(other sighting) bool {
 	return true
 }
 
+// runWord is a sighting of a run, without the identifiers that the run has once.
+type runWord uint64
+
+func (s sighting) word() runWord {
+	return runWord(s.at)<<10 | s.marks.inWord() | runWord(s.identifiers())
+}
+
+func (m marks) inWord() runWord { return runWord(m) << 2 }
+
+func (w runWord) at() ident.Millis               { return ident.Millis(w >> 10) }
+func (w runWord) marks() marks                   { return marks(w >> 2) }
+func (w runWord) identifiers() ident.Identifiers { return ident.Identifiers(w) & identifierBits }
+func (w runWord) showsSIM() bool                 { return w.identifiers()&ident.IMSI != 0 }
+
 // setRun makes a run the entry's sightings.
 func (e *entry) setRun(run line) {
-	last := run[len(run)-1]
+	var both sighting
+	words := make([]runWord, 0, maxRun)
+	for _, s := range run {
+		both.take(s)
+		words = append(words, s.word())
+	}
+	e.setWords(words, both)
+}
+
+// setWords is setRun for a run's words, and a sighting that has its identifiers.
+func (e *entry) setWords(words []runWord, both sighting) {
+	last := words[len(words)-1]
 	nibbles := uint16(last.identifiers()) << (4 * (maxRun - 1))
 	clear(e[runWordsAt:runNibblesAt])
-	for i, s := range run[:len(run)-1] {
-		word := uint64(s.at)<<10 | uint64(s.marks)<<2 | uint64(s.identifiers())
-		le.PutUint64(e[runWordsAt+6*i:], word>>4) // What follows overwrites its last two bytes.
+	for i, word := range words[:len(words)-1] {
+		le.PutUint64(e[runWordsAt+6*i:], uint64(word>>4)) // What follows overwrites its last two bytes.
 		nibbles |= uint16(word&15) << (4 * i)
-		last.take(s)
 	}
 	le.PutUint16(e[runNibblesAt:], nibbles)
-	encodeSighting(e[newest:], last)
+	encodeSighting(e[newest:], sighting{at: last.at(), marks: last.marks(), device: both.device, sim: both.sim})
 	e[flagsAt] |= byte(runFlag)
+}
+
+// appendWords appends the words of the entry's sightings, and returns one that has their identifiers. It appends none if
+// they are no run.
+func (e *entry) appendWords(words []runWord) (_ []runWord, both sighting) {
+	both = e.sighting(newest)
+	if !e.has(runFlag) {
+		before, last := e.sighting(previous), both
+		switch {
+		case last.identifiers() == 0 || before.identifiers() == 0 || last.at > maxRunTime || !both.take(before):
+			return words, both
+		case inTimeOrder(before, last) == 0:
+			return append(words, last.word()), both
+		}
+		return append(words, before.word(), last.word()), both
+	}
+	nibbles := le.Uint16(e[runNibblesAt:])
+	for i := range maxRun - 1 {
+		word := runWord(le.Uint64(e[runWordsAt+6*i:])&sixBytes<<4) | runWord(nibbles>>(4*i)&15)
+		if word == 0 {
+			break
+		}
+		words = append(words, word)
+	}
+	return append(words, both.word()&^runWord(identifierBits)|runWord(nibbles>>(4*(maxRun-1)))), both
 }
 
 // appendRun appends the sightings of an entry with runFlag.
 func (e *entry) appendRun(l line) line {
-	last, nibbles := e.sighting(newest), le.Uint16(e[runNibblesAt:])
-	for i := range maxRun - 1 {
-		word := le.Uint64(e[runWordsAt+6*i:])&sixBytes<<4 | uint64(nibbles>>(4*i)&15)
-		if word == 0 {
-			break
-		}
-		s := sighting{at: ident.Millis(word >> 10), marks: marks(word >> 2), device: last.device, sim: last.sim}
-		l = append(l, s.only(ident.Identifiers(word)&identifierBits))
+	words, both := e.appendWords(make([]runWord, 0, maxRun))
+	for _, word := range words {
+		both.at, both.marks = word.at(), word.marks()
+		l = append(l, both.only(word.identifiers()))
 	}
-	return append(l, last.only(ident.Identifiers(nibbles>>(4*(maxRun-1)))))
+	return l
 }
 
 // only returns the sighting without its other identifier, if any.

@@ -13,17 +13,18 @@ func (b *batch) load(tx *store.Tx, s slot) line {
 	b.stored = readLongHistory(tx, b.stored[:0], e)
 	b.recent = b.table.appendRecent(b.recent[:0], e, false)
 	b.line = append(b.line[:0], b.stored...).with(b.recent)
-	if !e.isWhole() {
+	if e.isLong() {
 		b.line = b.rules.prune(b.line)
 	}
+	b.loaded += len(b.line)
 	b.line = slices.Grow(b.line, 1)
 	return b.line
 }
 
 // save replaces the line that was loaded last. A line without sightings is removed.
 //
-// Its newest sightings go in its entry. The others go in bbolt if the line has swapped, and otherwise in overflow rows as
-// far as those hold them. So a record that tells nothing new costs no put, and old history costs no memory.
+// Its newest sightings go in its entry. The others go in bbolt if this change moves a swap's date, and otherwise in
+// overflow rows as far as those hold them. So a record that tells nothing new costs no put, and old history costs no memory.
 func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	number := e.number()
@@ -58,6 +59,9 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	if next != *e {
 		b.replace(s, &next)
 	}
+	if len(l) > 0 {
+		b.table.purgeHints.lower(s, l[0].at)
+	}
 }
 
 // planOverflow encodes the sightings that neither the entry nor the stored history has. It reports whether they fit in
@@ -66,8 +70,12 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 func (b *batch) planOverflow(l line, inEntry int) bool {
 	older := len(l) - inEntry
 	b.recent = b.recent[:0]
+	stored := b.stored
 	for _, s := range l[:older] {
-		if !slices.Contains(b.stored, s) {
+		for len(stored) > 0 && inTimeOrder(stored[0], s) < 0 {
+			stored = stored[1:]
+		}
+		if len(stored) == 0 || stored[0] != s {
 			b.recent = append(b.recent, s)
 		}
 	}

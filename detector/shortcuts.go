@@ -51,52 +51,67 @@ func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 // a run. It prunes the run without judging the line, since the verdicts are known.
 func (b *batch) applyToRun(s slot, a *ident.Attach) bool {
 	e := b.table.entry(s)
-	var room [maxRun + 1]sighting
-	run := e.appendSightings(room[:0])
-	if len(run) == 0 || a.Time <= run[len(run)-1].at || a.Time > maxRunTime || a.Shows() == 0 {
+	run, both := e.appendWords(make([]runWord, 0, maxRun+1))
+	if len(run) == 0 || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.marks&historyCut != 0 {
+		return false
+	}
+	fixed, deviceSettled, simShown := surveyRun(run)
+	if a.Device != 0 && !deviceSettled {
 		return false
 	}
 	seen := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	fixed, ok := run.settledFor(seen)
-	if !ok {
-		return false
+	if a.SIM != 0 && b.rules.within(simShown, a.Time) {
+		seen.marks = continuous
 	}
-	var verdicts [maxRun + 1]verdict
-	var shown ident.Millis
-	for i, kept := range run {
-		verdicts[i].significant, verdicts[i].continuous = i < fixed, kept.marks&continuous != 0
-		if kept.sim != 0 {
-			shown = kept.at
-		}
-	}
-	verdicts[len(run)].continuous = seen.sim != 0 && b.rules.within(shown, seen.at)
-	if run = dropRedundant(append(run, seen), verdicts[:len(run)+1]); len(run) > maxRun {
+	if run = pruneRun(append(run, seen.word()), fixed); len(run) > maxRun {
 		return false
 	}
 	next := *e
-	next.setRun(run)
+	next.setWords(run, both)
 	b.replaceStamps(s, &next)
 	return true
 }
 
-// settledFor reports whether some sightings are a run that has settled which phone and SIM the line uses, so that one more
-// changes nothing. If so it returns how many of the first must stay. The rest are as insignificant as the new one.
-func (l line) settledFor(next sighting) (fixed int, ok bool) {
-	var all sighting
-	var deviceSettled bool
-	for i, s := range l {
-		newSIM := s.sim != 0 && all.sim == 0
-		if !all.take(s) || s.identifiers() == 0 {
-			return 0, false
-		}
+// surveyRun returns how many of a run's first sightings must stay, whether the run has settled which phone the line
+// uses, and when it last showed the SIM.
+func surveyRun(run []runWord) (fixed int, deviceSettled bool, simShown ident.Millis) {
+	for i, word := range run {
+		showsDevice := word.identifiers()&ident.IMEI != 0
+		newSIM := word.showsSIM() && simShown == 0
 		if newSIM {
 			deviceSettled = false // A phone that was seen before the SIM may have had another.
 		}
-		if newSIM || s.device != 0 && !deviceSettled || s.marks&^(continuous|standsIn|outOfOrder) != 0 {
+		if newSIM || showsDevice && !deviceSettled || word.marks()&^(continuous|standsIn|outOfOrder) != 0 {
 			fixed = i + 1
 		}
-		deviceSettled = deviceSettled || s.device != 0 && (s.sim != 0 || s.marks&outOfOrder == 0)
+		if word.showsSIM() {
+			simShown = word.at()
+		}
+		deviceSettled = deviceSettled || showsDevice && (word.showsSIM() || word.marks()&outOfOrder == 0)
 	}
-	known := (next.sim == 0 || next.sim == all.sim) && (next.device == 0 || next.device == all.device && deviceSettled)
-	return fixed, known && l[len(l)-1].marks&historyCut == 0
+	return fixed, deviceSettled, simShown
+}
+
+// pruneRun is dropRedundant for a run, of which only the first few sightings are significant.
+func pruneRun(run []runWord, significant int) []runWord {
+	kept := len(run) - 1 // Those from here on stay.
+	var shownLater [identifierBits + 1]bool
+	for i := kept - 1; i >= significant; i-- {
+		word, next := run[i], &run[kept]
+		shownLater[next.identifiers()] = true
+		repeated := shownLater[word.identifiers()] || shownLater[identifierBits]
+		linked := !word.showsSIM() || word.marks()&continuous != 0
+		if !repeated || !linked && !next.showsSIM() {
+			kept--
+			run[kept] = word
+			continue
+		}
+		if !word.showsSIM() || !linked || next.marks()&continuous == 0 || word.marks()&standsIn != 0 {
+			*next |= standsIn.inWord()
+		}
+		if !linked {
+			*next &^= continuous.inWord()
+		}
+	}
+	return append(run[:significant], run[kept:]...)
 }

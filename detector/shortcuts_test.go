@@ -103,3 +103,24 @@ func TestLinesWithTheSameHashAreKeptApart(t *testing.T) {
 	require.Equal(t, [2]Change{swapAt(1), swapAt(1)}, latest(d, one.Number))
 	require.Equal(t, [2]Change{swapAt(2), swapAt(2)}, latest(d, twin.Number))
 }
+
+func TestPruningALineWithoutLateSightingsChangesNoVerdict(t *testing.T) {
+	r := rules{overlap: ident.Millis(week.Milliseconds())}
+	for seed := range uint64(10 * histories) {
+		records, arrived := untidyHistory(seed)
+		if seed%4 < 2 {
+			records = arrived
+		}
+		var l line
+		var changes [len(kinds)]Change
+		for i := range records {
+			l, _ = l.add(sightingOf(&records[i]))
+			before := changes
+			l, changes = r.pruneWithChanges(l, before)
+			r.judge(l)
+			if want := r.changes(l, before); want != changes {
+				t.Fatalf("%v before pruning and %v after, in %v", changes, want, records[:i+1])
+			}
+		}
+	}
+}

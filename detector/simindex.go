@@ -22,7 +22,7 @@ func (x *simIndex) each(hash uint64) iter.Seq[slot] {
 		if x.used == 0 {
 			return
 		}
-		for i := homeCell(hash, x.cells); x.cells[i] != 0; i = (i + 1) % len(x.cells) {
+		for i := homeCell(hash, x.cells); x.cells[i] != 0; i = nextCell(i, x.cells) {
 			if x.cells[i]>>32 == hash && !yield(slot(x.cells[i])-1) {
 				return
 			}

@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -158,73 +157,4 @@ func TestReadersSeeOnlyDurableOverflowRows(t *testing.T) {
 		spoil(tx)
 	}))
 	unchanged()
-}
-
-func TestAnErasedLineLeavesNoTraceAfterACheckpoint(t *testing.T) {
-	d := open(t, t.TempDir(), Config{SIMOverlap: week})
-	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), seen(2, phoneB, sim1), seen(3, phoneC, sim1)}, nil))
-	require.NoError(t, d.Record([]ident.Attach{seen(4, phoneC, sim1), seen(5, 0, sim1), seen(6, 0, sim2), seen(7, 0, sim1), seen(8, 0, sim2), seen(9, 0, sim1)}, nil))
-	require.Greater(t, d.table.used, slot(1), "it has an overflow row")
-	require.NoError(t, d.Erase(number, hour(9)))
-	require.NoError(t, d.Checkpoint(t.Context()))
-	require.Zero(t, d.Stats().Lines)
-	require.NoError(t, d.db.View(func(tx *store.Tx) error {
-		require.Empty(t, longHistories.Keys(tx, nil))
-		for n := range segments.All(tx) {
-			t.Errorf("journal part %d remains", n)
-		}
-		for _, data := range pages.All(tx) {
-			require.Equal(t, make(page, pageBytes).entries(), data[8:])
-		}
-		return nil
-	}))
-	require.NoError(t, d.Record([]ident.Attach{seen(9, phoneC, sim1)}, nil))
-	require.Equal(t, swapAt(9), latest(reopen(t, d), number)[Device])
-}
-
-func TestAnErasedLineIsNotCountedAfterARestart(t *testing.T) {
-	d := open(t, t.TempDir(), Config{})
-	kept := seen(1, phoneA, sim1)
-	kept.Number++
-	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), kept}, nil))
-	require.NoError(t, d.Erase(number, hour(1)))
-	require.Equal(t, 1, reopen(t, d).Stats().Lines)
-}
-
-func TestPurgingDropsOldIdentifiersAndDates(t *testing.T) {
-	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
-	records := []ident.Attach{seen(1, phoneA, sim1), seen(5, phoneB, sim2), seen(150, phoneB, sim2)}
-	require.NoError(t, d.Record(records, nil))
-	require.NoError(t, d.purge(t.Context(), hour(200)))
-	require.NoError(t, d.Record(records, nil), "a replay brings nothing back")
-
-	steps, err := d.History(number)
-	require.NoError(t, err)
-	for _, step := range steps {
-		require.Equal(t, phoneB, step.Device)
-		require.GreaterOrEqual(t, step.At, hour(100)-1)
-	}
-	require.Equal(t, [2]Change{{At: hour(100) - 1}, {At: hour(100) - 1}}, latest(d, number))
-}
-
-func TestPurgingChangesNoLaterVerdict(t *testing.T) {
-	eachHistory(t, false, func(d *Detector, records []ident.Attach, random *rand.Rand) {
-		split := random.IntN(len(records))
-		now, cutoff := records[split].Time, records[random.IntN(split+1)].Time
-		require.NoError(t, d.Record(records[:split+1], nil))
-		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
-			s, _ := d.table.find(records[0].Number)
-			b.purge(tx, s, cutoff, now)
-		}))
-		require.NoError(t, d.Record(records[split+1:], nil))
-		got := latest(d, records[0].Number)
-		for kind, want := range reference(records, d.config.SIMOverlap) {
-			if want.At >= cutoff {
-				require.Equal(t, want, got[kind], "%v, cut at %v, in %v", Kind(kind), cutoff, records)
-			} else {
-				require.False(t, got[kind].Swapped, "%v, cut at %v, in %v", Kind(kind), cutoff, records)
-				require.Equal(t, want.Swapped, got[kind].At != 0)
-			}
-		}
-	})
 }

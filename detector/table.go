@@ -45,12 +45,16 @@ type table struct {
 	// prefetchSink keeps the compiler from dropping loads that are made only to fill the cache.
 	prefetchSink byte
 
-	committed map[slot]entry
-	visible   slot // Slots from here on were added by the open batch.
+	// committedAt has the place in committed of each slot that the open batch has changed.
+	committed   []entry
+	committedAt map[slot]uint32
+	visible     slot // Slots from here on were added by the open batch.
+
+	purgeHints purgeHints
 }
 
 func newTable() *table {
-	return &table{seed: rand.Uint64(), committed: map[slot]entry{}}
+	return &table{seed: rand.Uint64(), committedAt: map[slot]uint32{}}
 }
 
 func (t *table) entry(s slot) *entry { return t.pages.entry(s) }
@@ -103,8 +107,8 @@ func (t *table) committedEntry(s slot) entry {
 	if s >= t.visible {
 		return entry{}
 	}
-	if e, ok := t.committed[s]; ok {
-		return e
+	if i, ok := t.committedAt[s]; ok {
+		return t.committed[i]
 	}
 	return *t.entry(s)
 }
@@ -114,9 +118,16 @@ func (t *table) keepCommitted(s slot) {
 	if s >= t.visible {
 		return
 	}
-	if _, ok := t.committed[s]; !ok {
-		t.committed[s] = *t.entry(s)
+	if _, ok := t.committedAt[s]; !ok {
+		t.committedAt[s] = uint32(len(t.committed))
+		t.committed = append(t.committed, *t.entry(s))
 	}
+}
+
+// letReadersIn gives the readers that are waiting for mu their turn. The caller holds it.
+func (t *table) letReadersIn() {
+	t.mu.Unlock()
+	t.mu.Lock()
 }
 
 // publish makes the writer's changes visible to readers.
@@ -125,7 +136,8 @@ func (t *table) publish() {
 	defer t.mu.Unlock()
 	t.counts = t.pending
 	t.visible = t.used
-	clear(t.committed)
+	t.committed = t.committed[:0]
+	clear(t.committedAt)
 }
 
 // lineCounts counts the lines that have been seen, and those that have an open doubt.

@@ -32,6 +32,15 @@ func (s BlobBucket) Put(tx *Tx, n uint64, parts ...[]byte) {
 	tx.fail(err)
 }
 
+// Get returns value number n, or nil. It dies with the transaction.
+func (s BlobBucket) Get(tx *Tx, n uint64) (value []byte) {
+	key := Uint(n)
+	if parent := Bucket(s).open(tx); parent != nil && parent.Bucket(key) != nil {
+		value, _ = tx.verifyChecksum(key, parent.Bucket(key).Get(blobKey))
+	}
+	return value
+}
+
 // Delete removes value number n if it is there.
 func (s BlobBucket) Delete(tx *Tx, n uint64) {
 	if parent := Bucket(s).open(tx); parent != nil {

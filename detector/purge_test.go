@@ -1,0 +1,106 @@
+package detector
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+func TestPurgingDropsOldIdentifiersAndDates(t *testing.T) {
+	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
+	records := []ident.Attach{seen(1, phoneA, sim1), seen(5, phoneB, sim2), seen(150, phoneB, sim2)}
+	require.NoError(t, d.Record(records, nil))
+	require.NoError(t, d.purge(t.Context(), hour(200)))
+	require.NoError(t, d.Record(records, nil), "a replay brings nothing back")
+
+	steps, err := d.History(number)
+	require.NoError(t, err)
+	for _, step := range steps {
+		require.Equal(t, phoneB, step.Device)
+		require.GreaterOrEqual(t, step.At, hour(100)-1)
+	}
+	require.Equal(t, [2]Change{{At: hour(100) - 1}, {At: hour(100) - 1}}, latest(d, number))
+}
+
+func TestPurgingChangesNoLaterVerdict(t *testing.T) {
+	eachHistory(t, false, func(d *Detector, records []ident.Attach, random *rand.Rand) {
+		split := random.IntN(len(records))
+		now, cutoff := records[split].Time, records[random.IntN(split+1)].Time
+		require.NoError(t, d.Record(records[:split+1], nil))
+		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+			s, _ := d.table.find(records[0].Number)
+			b.purge(tx, s, cutoff, now)
+		}))
+		require.NoError(t, d.Record(records[split+1:], nil))
+		got := latest(d, records[0].Number)
+		for kind, want := range reference(records, d.config.SIMOverlap) {
+			if want.At >= cutoff {
+				require.Equal(t, want, got[kind], "%v, cut at %v, in %v", Kind(kind), cutoff, records)
+			} else {
+				require.False(t, got[kind].Swapped, "%v, cut at %v, in %v", Kind(kind), cutoff, records)
+				require.Equal(t, want.Swapped, got[kind].At != 0)
+			}
+		}
+	})
+}
+
+func TestAPurgeLoadsOnlyTheLinesThatAreDue(t *testing.T) {
+	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
+	for line := range 50 {
+		records := []ident.Attach{seen(line+1, phoneA, sim1), seen(60, phoneB, sim1), seen(61, phoneC, sim1), seen(62, phoneA, sim2)}
+		for i := range records {
+			records[i].Number += ident.Number(line)
+		}
+		require.NoError(t, d.Record(records, nil))
+	}
+	due := func(h int) int {
+		slots, _ := d.table.dueForPurge(0, hour(h).Add(time.Minute))
+		return len(slots)
+	}
+	require.Equal(t, 50, due(0), "nothing is known after a start")
+	require.NoError(t, d.purge(t.Context(), hour(100)))
+	require.Zero(t, due(0))
+	require.Equal(t, 3, due(3))
+
+	require.NoError(t, d.Record([]ident.Attach{seen(-5, watch, sim1)}, nil))
+	require.Equal(t, 1, due(0), "a late record makes its line due")
+}
+
+func TestPurgeHintsLeaveNothingThatAPurgeWouldRemove(t *testing.T) {
+	const lines = 200
+	config := Config{SIMOverlap: week, Monitored: 100 * time.Hour}
+	hinted, unhinted := open(t, t.TempDir(), config), open(t, t.TempDir(), config)
+	random := rand.New(rand.NewPCG(1, 1))
+	for h := 0; h < 600; h += 10 {
+		records := traffic(random, h, lines, 60)
+		for i := range records {
+			switch a := &records[i]; random.IntN(20) {
+			case 0:
+				a.Time = hour(h - random.IntN(150))
+			case 1:
+				a.Origin, a.Device, a.SIM = ident.Rejected, 0, 0
+			case 2:
+				a.Event, a.Device, a.SIM = ident.AddSIM, 0, sim2
+			}
+		}
+		unhinted.table.purgeHints = nil
+		for _, d := range []*Detector{hinted, unhinted} {
+			require.NoError(t, d.Record(records, nil))
+			require.NoError(t, d.purge(t.Context(), hour(h+1)))
+		}
+		for n := number; n < number+lines; n++ {
+			want, err := unhinted.History(n)
+			require.NoError(t, err)
+			got, err := hinted.History(n)
+			require.NoError(t, err)
+			require.Equal(t, want, got, "line %v at hour %d", n, h)
+			require.Equal(t, latest(unhinted, n), latest(hinted, n))
+		}
+		require.Equal(t, unhinted.Stats().Doubted, hinted.Stats().Doubted)
+	}
+}
