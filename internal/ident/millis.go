@@ -32,9 +32,14 @@ func (m Millis) String() string {
 
 // MarshalText writes RFC 3339 in UTC, with milliseconds.
 func (m Millis) MarshalText() ([]byte, error) {
+	return m.AppendText(make([]byte, 0, len(millisLayout)))
+}
+
+// AppendText appends what MarshalText returns.
+func (m Millis) AppendText(text []byte) ([]byte, error) {
 	// Go formats its own RFC 3339 layout several times faster than any other.
 	t := m.Time()
-	text := t.AppendFormat(make([]byte, 0, len(millisLayout)), time.RFC3339)
+	text = t.AppendFormat(text, time.RFC3339)
 	millis := t.Nanosecond() / 1e6
 	return append(text[:len(text)-1], '.', byte('0'+millis/100), byte('0'+millis/10%10), byte('0'+millis%10), 'Z'), nil
 }

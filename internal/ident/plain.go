@@ -1,7 +1,7 @@
 package ident
 
-// PlainAttach reads the spellings that nearly every record has: bare digits, and a time in UTC with
-// milliseconds or without. It reports false for anything else, which the Parse functions may still take.
+// PlainAttach reads the spellings that nearly every record has: bare digits, and a time in UTC or since the Unix epoch,
+// with milliseconds or without. It reports false for anything else, which the Parse functions may still take.
 // device and sim may be empty.
 func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	if a.Number, ok = plainNumber(number); !ok {
@@ -19,8 +19,22 @@ func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	if a.SIM == 0 && len(sim) > 0 {
 		a.Unreadable |= IMSI
 	}
-	a.Time, ok = plainTime(at)
+	if a.Time, ok = plainTime(at); !ok {
+		a.Time, ok = epochTime(at)
+	}
 	return a, ok
+}
+
+// epochTime takes 10 digits of seconds or 13 of milliseconds. No date is written with that many.
+func epochTime(text []byte) (Millis, bool) {
+	count, ok := decimal(text)
+	switch {
+	case ok && len(text) == 10:
+		return Millis(count * 1000), true
+	case ok && len(text) == 13 && text[0] != '0':
+		return Millis(count), true
+	}
+	return 0, false
 }
 
 // daysBefore is the days of a common year before each month, and after the last.

@@ -8,10 +8,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"swapd/internal/ident"
+	"swapd/internal/parse/datetime"
 )
 
 const now = ident.Millis(1800000000000)
@@ -140,11 +142,18 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 	members := []string{
 		`"msisdn":"+447700900123"`, `"msisdn":447700900123`, `"imei":"350000001234560"`, `"imei":""`, `"imsi":"001010123456789"`,
 		`"imsi":null`, `"time":"2026-01-02T03:04:05Z"`, `"cell":7`, `"cell":"7"`, `"handset_imei":"350000001234578"`, `"":1`,
+		`"time":1767323045`, `"time":"1767323045123"`, `"roaming":true`, `"imei":false`, `"handset_imei":"x"`, `"handset_imei":null`,
+		`"imsi":{"type":"string","value":"001010123456789"}`, `"imei":{"type":"string","value":""}`, `"imei":{"type":"x","value":null}`,
+		`"ue":{"type":"x","value":1,"imei":"350000001234586"}`, `"sim_imsi_no":{"type":"integer","value":214070123456789}`,
+		`"Acct-Status-Type":{"type":"integer","value":"Stop"}`, `"Acct-Status-Type":1`,
 	}
 	random, arrival := rand.New(rand.NewPCG(1, 1)), Arrival{Received: now, Fallback: now}
 	matched := 0
-	for range 200 {
-		var learned Decoder
+	for round := range 200 {
+		format := []string{"attach", "radius"}[round%2]
+		dialect, err := Dialect{}.WithFormat(format)
+		require.NoError(t, err)
+		learned := Decoder{Dialect: dialect}
 		var records []string
 		for range 1 + random.IntN(80) {
 			chosen := []string{members[random.IntN(2)]}
@@ -159,10 +168,22 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 			}
 			var got Batch
 			learned.Decode(&got, []byte(record), arrival)
-			require.Equal(t, decodeAs(t, "attach", record), got, record)
+			require.Equal(t, decodeAs(t, format, record), got, record)
 		}
 	}
 	require.Greater(t, matched, 1000)
+}
+
+func TestATimeSinceTheEpochIsReadAsTheGeneralParserReadsIt(t *testing.T) {
+	for _, text := range []string{"1767323045", "1767323045123", "0767323045123", "0067323045123", "2026010203", "202601020304", "1999123112"} {
+		want, err := (&Dialect{Times: datetime.Parser{Zone: time.UTC}}).parseTime([]byte(text))
+		require.NoError(t, err)
+		if a, plain := ident.PlainAttach([]byte("447700900123"), nil, nil, []byte(text)); plain {
+			require.Equal(t, want, a.Time, text)
+		} else {
+			require.True(t, text[0] == '0' || len(text) == 12, text)
+		}
+	}
 }
 
 func TestBrokenJSONLeavesAHintForEachLineThatItNames(t *testing.T) {

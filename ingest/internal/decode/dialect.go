@@ -42,6 +42,8 @@ type Dialect struct {
 	format string
 	tbcd   [fieldCount]bool
 	paths  [fieldCount]string // Where a field is, if not where the format has it.
+	// usesKey says that one of the paths is in the record's Kafka key.
+	usesKey bool
 }
 
 var formats = []string{"attach", "radius", "amf", "udm", "sims"}
@@ -77,6 +79,7 @@ func (d Dialect) WithField(mapping string) (Dialect, error) {
 		return d, fmt.Errorf("%q is not NAME=PATH with a NAME of msisdn, imei, imsi, time, probe, status or event", mapping)
 	}
 	d.paths[f] = strings.TrimPrefix(path, "$.")
+	d.usesKey = slices.ContainsFunc(d.paths[:], func(path string) bool { return strings.HasPrefix(path, keyPath) })
 	return d, nil
 }
 
@@ -109,7 +112,7 @@ func (d Dialect) IsProvisioning() bool { return d.format == "sims" }
 
 // isPlain reports whether a record's fields are simply its keys.
 func (d Dialect) isPlain() bool {
-	return (d.format == "" || d.format == "attach") && d.paths == [fieldCount]string{}
+	return (d.format == "" || d.format == "attach" || d.format == "radius") && d.paths == [fieldCount]string{}
 }
 
 // synonyms are the keys and column titles of each field. Case and punctuation do not count.

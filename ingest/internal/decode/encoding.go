@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -27,7 +26,7 @@ func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, 
 		return nil //nolint:nilerr // The record is at fault, and has been rejected.
 	}
 	d.key = nil
-	if d.Dialect.usesKey() {
+	if d.Dialect.usesKey {
 		if d.key, err = d.keyText(ctx, key); errors.Is(err, schema.ErrUnavailable) {
 			return err
 		}
@@ -51,10 +50,13 @@ func (d *Decoder) ToJSON(ctx context.Context, value []byte) (_ []byte, err error
 		return payload, nil
 	case d.Dialect.Registry == nil:
 		return value, nil
+	case d.codec != nil && id == d.codecID:
+		codec = d.codec
 	default:
 		if codec, err = d.Dialect.Registry.Codec(ctx, id); err != nil {
 			return nil, err
 		}
+		d.codec, d.codecID = codec, id
 	}
 	d.transcoded, err = codec.AppendJSON(d.transcoded[:0], payload)
 	return d.transcoded, err
@@ -77,10 +79,6 @@ func (d *Decoder) keyText(ctx context.Context, key []byte) ([]byte, error) {
 }
 
 const keyPath = "@key"
-
-func (d *Dialect) usesKey() bool {
-	return slices.ContainsFunc(d.paths[:], func(path string) bool { return strings.HasPrefix(path, keyPath) })
-}
 
 // fromKey returns the value at a path that starts with @key. A key that is an object of one member stands for that.
 func (d *Decoder) fromKey(path string) *fastjson.Value {

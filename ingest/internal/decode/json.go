@@ -7,6 +7,7 @@ import (
 
 	"github.com/valyala/fastjson"
 
+	"swapd/internal/parse/schema"
 	"swapd/internal/parse/sheet"
 )
 
@@ -26,6 +27,9 @@ type Decoder struct {
 	keys   map[string]keyInfo
 	// matched says which fields some record has had.
 	matched [fieldCount]bool
+	// codec is that of the registry's schema that was used last.
+	codec   schema.Codec
+	codecID int
 
 	// The rest is about the current record.
 	parsers     []*fastjson.Parser // One for it, and one for each piece of JSON that it holds in a string.

@@ -56,7 +56,7 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
 	var problem *Problem
 	plain = plain && !looksSwapped(a.Number) && sheet.PlanOf(d.CountryCode).IsInternational(raw.text[msisdn]) && !d.IsProvisioning()
-	if !plain || raw.faults != nil || raw.numeric != [fieldCount]bool{} || d.tbcd != [fieldCount]bool{} {
+	if !plain || raw.faults != nil || [timestamp]bool(raw.numeric[:]) != [timestamp]bool{} || d.tbcd != [fieldCount]bool{} {
 		a, problem = d.parseFields(raw)
 	}
 	a.Arrived = arrival.Published

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
+	"strings"
 
 	"swapd/internal/parse/sheet"
 )
@@ -15,6 +16,13 @@ type shapes struct {
 	root   shapeNode
 	count  int
 	misses int
+	// lookalikes has the values of the current record whose keys resemble a field.
+	lookalikes []lookalike
+}
+
+type lookalike struct {
+	of   field
+	text []byte
 }
 
 // shapeNode is a place in a record: the start, or the end of a value.
@@ -22,8 +30,6 @@ type shapeNode struct {
 	members []shapeMember
 	// end is the rest of a record that has no more members, or nil.
 	end []byte
-	// rivalled has the fields that another key of such a record resembles. If one is empty, the parser is needed.
-	rivalled fieldSet
 }
 
 type fieldSet uint32
@@ -31,8 +37,9 @@ type fieldSet uint32
 type shapeMember struct {
 	before []byte // From the end of the previous value.
 	quoted bool
-	field  field // fieldCount for a key that is ignored.
-	next   *shapeNode
+	// field is fieldCount for a key that is ignored, and resembles is then the field that its name suggests, if any.
+	field, resembles field
+	next             *shapeNode
 }
 
 const (
@@ -42,17 +49,25 @@ const (
 	relearnAfter = 1000
 )
 
+// A member's value may be in FreeRADIUS's wrapper. The groups are the key, the wrapper's start, and the value as a string,
+// a whole number or a literal.
 var (
-	flatMember = regexp.MustCompile(`^"?[ \t\r\n]*[{,][ \t\r\n]*"([^"\\]*)"[ \t\r\n]*:[ \t\r\n]*(?:"([^"\\]*)|(\d+))`)
-	flatEnd    = regexp.MustCompile(`^"?[ \t\r\n]*}[ \t\r\n]*$`)
+	flatMember = withSpaces(`^ [{,] "([^"\\]*)" : (\{ "type" : "\w*" , "value" : )?(?:"([^"\\]*)"|(\d+)|(null|true|false))`)
+	wrapperEnd = withSpaces(`^ }`)
+	flatEnd    = withSpaces(`^ } $`)
 )
+
+// withSpaces compiles a pattern in which a space stands for any of JSON's white space, or none.
+func withSpaces(pattern string) *regexp.Regexp {
+	return regexp.MustCompile(strings.ReplaceAll(pattern, " ", `[ \t\r\n]*`))
+}
 
 // learn takes a record that fits no template, and is known to be valid JSON.
 func (s *shapes) learn(record []byte) {
 	if s.misses++; s.misses > maxShapes && s.misses%relearnAfter != 0 {
 		return
 	}
-	members, last, ok := templateOf(record)
+	members, end, ok := templateOf(record)
 	if !ok {
 		return
 	}
@@ -69,48 +84,69 @@ func (s *shapes) learn(record []byte) {
 		}
 		node = node.members[i].next
 	}
-	node.end, node.rivalled = bytes.Clone(last.end), last.rivalled
+	node.end = bytes.Clone(end)
 }
 
 // templateOf returns a record's members and its end. It reports false if such records need the parser.
-func templateOf(record []byte) (members []shapeMember, last shapeNode, ok bool) {
-	var seen, resembled fieldSet
-	for m := flatMember.FindSubmatchIndex(record); m != nil; m = flatMember.FindSubmatchIndex(record) {
-		key := string(record[m[2]:m[3]])
+func templateOf(record []byte) (members []shapeMember, end []byte, ok bool) {
+	var seen fieldSet
+	var at, afterValue int
+	for m := flatMember.FindSubmatchIndex(record); m != nil; m = flatMember.FindSubmatchIndex(record[at:]) {
+		key := string(record[at+m[2] : at+m[3]])
 		info := describeKey(key)
-		f := info.field
-		if f < fieldCount && seen&(1<<f) != 0 || info.fallback || key == "specversion" || key == "payload" || key == "op" {
-			return nil, last, false
+		isField, isLiteral := info.field < fieldCount, m[10] >= 0
+		if isField && (seen&(1<<info.field) != 0 || isLiteral && record[at+m[10]] != 'n') || info.fallback || slices.Contains(envelopeKeys, key) {
+			return nil, nil, false
 		}
-		if info.resembles < fieldCount {
-			resembled |= 1 << info.resembles
+		seen |= 1 << info.field
+		if !isLiteral { // A literal is a part of the text before the next value.
+			before := record[afterValue : at+max(m[6], m[8])]
+			members = append(members, shapeMember{before: before, quoted: m[6] >= 0, field: info.field, resembles: info.resembles})
+			afterValue = at + max(m[7], m[9])
 		}
-		members = append(members, shapeMember{before: record[:max(m[4], m[6])], quoted: m[4] >= 0, field: f})
-		seen, record = seen|1<<f, record[m[1]:]
+		at += m[1]
+		if isWrapped := m[4] >= 0; isWrapped {
+			closing := wrapperEnd.Find(record[at:])
+			if closing == nil {
+				return nil, nil, false
+			}
+			at += len(closing)
+		}
 	}
-	// If a key resembles a field that is missing, each record must be looked at, to tell whether a field is being dropped.
-	return members, shapeNode{end: record, rivalled: resembled}, resembled&^seen == 0 && flatEnd.Match(record)
+	return members, record[afterValue:], flatEnd.Match(record[at:])
 }
+
+// envelopeKeys are those by which unwrap knows a record that holds another.
+var envelopeKeys = []string{"specversion", "payload", "op"}
 
 // match reports whether a record fits a template, and if so copies its values into raw.
 func (s *shapes) match(raw *rawAttach, record []byte) bool {
 	if s.count == 0 || len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {
 		return false
 	}
-	var empty fieldSet
+	s.lookalikes = s.lookalikes[:0]
 	for node := &s.root; ; {
 		m, end := node.memberOf(record)
-		if m == nil {
-			return node.end != nil && bytes.Equal(record, node.end) && empty&node.rivalled == 0
-		}
-		if m.field < fieldCount {
+		switch {
+		case m == nil:
+			return node.end != nil && bytes.Equal(record, node.end) && !s.mayHaveStray(raw)
+		case m.field < fieldCount:
 			raw.text[m.field], raw.numeric[m.field] = record[len(m.before):end], !m.quoted
-			if end == len(m.before) {
-				empty |= 1 << m.field
-			}
+		case m.resembles < fieldCount:
+			s.lookalikes = append(s.lookalikes, lookalike{m.resembles, record[len(m.before):end]})
 		}
 		node, record = m.next, record[end:]
 	}
+}
+
+// mayHaveStray reports whether a field is missing while another value looks like it. The parser then says what is wrong.
+func (s *shapes) mayHaveStray(raw *rawAttach) bool {
+	for _, value := range s.lookalikes {
+		if len(raw.text[value.of]) == 0 && couldBe(value.of, value.text) {
+			return true
+		}
+	}
+	return false
 }
 
 // memberOf returns the member that the rest of a record begins with, if any, and where its value ends.

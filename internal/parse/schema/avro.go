@@ -13,8 +13,6 @@ import (
 
 	"github.com/twmb/avro"
 	"github.com/twmb/avro/ocf"
-
-	"swapd/internal/ident"
 )
 
 var errAvro = errors.New("the record does not fit its Avro schema")
@@ -32,7 +30,11 @@ func localTime(logicalType string, toTime func(int64) time.Time) avro.SchemaOpt 
 	}))
 }
 
-type avroCodec struct{ schema *avro.Schema }
+type avroCodec struct {
+	schema *avro.Schema
+	// flat is nil unless the schema is a record of simple fields.
+	flat *flatRecord
+}
 
 // newAvro parses the last of some schemas, each of which may use the types of those before it.
 func newAvro(texts []string) (codec avroCodec, err error) {
@@ -42,10 +44,16 @@ func newAvro(texts []string) (codec avroCodec, err error) {
 			return codec, fmt.Errorf("the Avro schema is not valid: %w", err)
 		}
 	}
+	codec.flat = newFlatRecord(codec.schema.Root())
 	return codec, nil
 }
 
 func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
+	if c.flat != nil {
+		if text, ok := c.flat.appendJSON(out, record); ok {
+			return text, nil
+		}
+	}
 	var value any // Its type is known only from the schema.
 	if rest, err := c.schema.Decode(record, &value); err != nil || len(rest) > 0 {
 		return out, errAvro
@@ -82,7 +90,7 @@ func appendAvro(out []byte, value any) []byte {
 	case *big.Rat:
 		return append(out, strings.TrimSuffix(v.FloatString(3), ".000")...)
 	case time.Time:
-		return appendString(out, ident.At(v).String())
+		return appendTime(out, v)
 	}
 	return append(out, "null"...)
 }

@@ -84,7 +84,7 @@ type jsonCodec struct{}
 
 func (jsonCodec) AppendJSON(out, record []byte) ([]byte, error) { return append(out, record...), nil }
 
-func appendString(out []byte, text string) []byte {
+func appendString[Text string | []byte](out []byte, text Text) []byte {
 	out, _ = jsontext.AppendQuote(out, text) // Invalid UTF-8 is replaced.
 	return out
 }

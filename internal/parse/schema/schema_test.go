@@ -1,8 +1,11 @@
 package schema
 
 import (
+	"bytes"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -60,4 +63,34 @@ func FuzzEveryRecordThatIsReadBecomesValidJSON(f *testing.F) {
 			}
 		}
 	})
+}
+
+const flatSchema = `{"type":"record","name":"Attach","fields":[
+	{"name":"msisdn","type":["null","string"]},{"name":"imei","type":["long","string","null"]},{"name":"tac","type":"int"},
+	{"name":"rat","type":{"type":"enum","name":"RAT","symbols":["EUTRAN","NR"]}},{"name":"roaming","type":"boolean"},
+	{"name":"time","type":{"type":"long","logicalType":"timestamp-millis"}},
+	{"name":"seen","type":["null",{"type":"long","logicalType":"timestamp-micros"}]}]}`
+
+func TestAFlatRecordIsReadAsTheLibraryReadsIt(t *testing.T) {
+	quick, err := newAvro([]string{flatSchema})
+	require.NoError(t, err)
+	general := avroCodec{schema: quick.schema}
+	random := rand.New(rand.NewPCG(1, 1))
+	const whole = "\x02\x06447" + "\x00\xd0\x0f" + "\xfe\xff\xff\xff\x0f" + "\x02" + "\x01" + "\xd0\x8f\xff\xff\xff\x66" + "\x02\xcf\x0f"
+	var readQuickly int
+	for range 20_000 {
+		record := []byte(whole)
+		for range random.IntN(3) {
+			at, noise := random.IntN(len(record)), []byte{0, 1, 2, 4, '"', 0x80, 0xff}[random.IntN(7)]
+			record = slices.Replace(record, at, at+random.IntN(2), bytes.Repeat([]byte{noise}, random.IntN(3))...)
+		}
+		want, wantErr := general.AppendJSON(nil, record)
+		got, err := quick.AppendJSON(nil, record)
+		require.Equal(t, wantErr, err, "%q", record)
+		require.Equal(t, string(want), string(got), "%q", record)
+		if _, ok := quick.flat.appendJSON(nil, record); ok {
+			readQuickly++
+		}
+	}
+	require.Greater(t, readQuickly, 5000)
 }
