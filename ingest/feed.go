@@ -211,18 +211,27 @@ const batchesPerCommit = 6
 // runWriter stores batches in the order in which they arrive. It retries a failed commit until it works.
 func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 	var errorLog worker.ErrorLogger
+	var next []*fetchedBatch
+	takeWaiting := func() {
+		for len(next) < batchesPerCommit && len(batches) > 0 {
+			next = append(next, <-batches)
+		}
+	}
 	for {
-		var b *fetchedBatch
-		select {
-		case b = <-batches:
-		case <-ctx.Done():
-			return
+		if len(next) == 0 {
+			select {
+			case b := <-batches:
+				next = append(next, b)
+			case <-ctx.Done():
+				return
+			}
 		}
-		for range min(len(batches), batchesPerCommit-1) {
-			b.merge(<-batches)
-		}
+		takeWaiting()
+		b := mergeAll(next)
+		next = next[:0]
 		for {
-			err := f.commit(b)
+			// Taking batches sets the fetchers going. Just before the wait for the disk, they do not compete with the writer.
+			err := f.commit(b, takeWaiting)
 			errorLog.Report(f.Log, "storing attaches", err)
 			if err == nil {
 				break
@@ -235,11 +244,12 @@ func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 	}
 }
 
-func (f *Feed) commit(b *fetchedBatch) error {
+// commit stores a batch. It calls applied when only the writing is left.
+func (f *Feed) commit(b *fetchedBatch, applied func()) error {
 	f.commitMu.Lock()
 	defer f.commitMu.Unlock()
 	if b.moved() {
-		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.save(tx, b) }); err != nil {
+		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.save(tx, b); applied() }); err != nil {
 			return err
 		}
 	}

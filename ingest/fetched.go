@@ -16,6 +16,7 @@ type fetchedBatch struct {
 	rejectBuffer
 	updates  []partitionUpdate
 	observed []observed
+	isMerged bool
 }
 
 // observed is what one source has added to a batch: the attaches from first up to end, and the rest.
@@ -55,6 +56,18 @@ func (b *fetchedBatch) moved() bool {
 	return false
 }
 
+// mergeAll returns one batch with all that is in some, in their order. It releases them.
+func mergeAll(batches []*fetchedBatch) *fetchedBatch {
+	if len(batches) == 1 {
+		return batches[0]
+	}
+	all := mergedPool.Get().(*fetchedBatch)
+	for _, b := range batches {
+		all.merge(b)
+	}
+	return all
+}
+
 // merge appends a later batch, and releases it.
 func (b *fetchedBatch) merge(later *fetchedBatch) {
 	for _, o := range later.observed {
@@ -72,9 +85,17 @@ func (b *fetchedBatch) merge(later *fetchedBatch) {
 	later.release()
 }
 
-var batchPool = sync.Pool{New: func() any { return new(fetchedBatch) }}
+// Merged batches are several times as large as the others, and so are kept apart.
+var (
+	batchPool  = sync.Pool{New: func() any { return new(fetchedBatch) }}
+	mergedPool = sync.Pool{New: func() any { return &fetchedBatch{isMerged: true} }}
+)
 
 func (b *fetchedBatch) release() {
-	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0], observed: b.observed[:0]}
-	batchPool.Put(b)
+	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0], observed: b.observed[:0], isMerged: b.isMerged}
+	if b.isMerged {
+		mergedPool.Put(b)
+	} else {
+		batchPool.Put(b)
+	}
 }

@@ -56,7 +56,7 @@ func (f simulatedFeed) caughtUp(indexes ...int32) {
 	for _, index := range indexes {
 		b.updates = append(b.updates, partitionUpdate{partition: partition(index), watermark: time.Now()})
 	}
-	require.NoError(f.t, f.commit(&b))
+	require.NoError(f.t, f.commit(&b, func() {}))
 }
 
 func TestTheSlowestPartitionDecidesFreshness(t *testing.T) {

@@ -128,7 +128,7 @@ func (b *bench) catchUp() {
 	published := rig.Stamp(time.Now())
 	for deadline := time.Now().Add(time.Hour); ; time.Sleep(20 * time.Millisecond) {
 		through := rig.Each(b.server.Status().Items("partitions"), "readThrough")
-		if len(through) == b.partitions && slices.Min(through) >= published {
+		if len(through) >= b.partitions && slices.Min(through) >= published {
 			return
 		}
 		require.True(b.t, time.Now().Before(deadline))

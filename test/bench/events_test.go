@@ -3,15 +3,12 @@
 package bench
 
 import (
-	"context"
 	"fmt"
 	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/stretchr/testify/require"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
 	"swapd/test/rig"
@@ -54,28 +51,21 @@ func (b *bench) subscribe(first, n int, sink string) {
 
 func (b *bench) eventLatency() {
 	sink := rig.NewSink(b.t)
-	const swaps = int(liveTime / (10 * time.Millisecond))
-	b.subscribe(subscribed, swaps, sink.URL)
-	var acknowledged sync.Map
-	line := subscribed
-	b.feedLive(50_000, liveTime, func(producer *kgo.Client) {
-		// Whatever else the line sends in this millisecond must not sort after the swap.
-		at := time.Now().Add(time.Millisecond)
-		name := e164(line) + rig.Stamp(at)
-		swap := b.network.forKafka(b.topic, b.network.swap(line, at.UnixMilli()))
-		producer.Produce(context.Background(), swap, func(*kgo.Record, error) { acknowledged.Store(name, time.Now()) })
-		line++
-	})
+	b.subscribe(subscribed, liveSteps, sink.URL)
+	stepOf := map[string]int{}
+	acknowledged := b.prepareLive(50_000, func(step int, at int64) record {
+		stepOf[e164(subscribed+step)+rig.Stamp(time.UnixMilli(at))] = step
+		return b.network.swap(subscribed+step, at)
+	}).run()
 	b.catchUp()
-	sink.Await(swaps)
+	sink.Await(liveSteps)
 	b.server.AwaitStatus("pendingEvents", "0")
 	var samples []time.Duration
 	for _, r := range sink.Requests() {
-		stored, _ := acknowledged.Load(r.Event.Get("data.phoneNumber") + r.Event.Get("time"))
-		if at, ok := stored.(time.Time); ok {
-			samples = append(samples, max(0, r.At.Sub(at)))
+		if step, ok := stepOf[r.Event.Get("data.phoneNumber")+r.Event.Get("time")]; ok {
+			samples = append(samples, max(0, r.At.Sub(acknowledged[step])))
 		}
 	}
-	require.GreaterOrEqual(b.t, len(samples), swaps*99/100)
+	require.GreaterOrEqual(b.t, len(samples), liveSteps*99/100)
 	b.row("Kafka's acknowledgement to the sink, during 50,000 records/s", percentiles(samples))
 }

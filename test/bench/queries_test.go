@@ -3,10 +3,8 @@
 package bench
 
 import (
-	"bufio"
-	"errors"
+	"bytes"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -20,7 +18,6 @@ import (
 
 	"github.com/labstack/echo/v4"
 	"github.com/stretchr/testify/require"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
 	"swapd/test/rig"
@@ -29,7 +26,6 @@ import (
 const (
 	checkPath   = "/device-swap/v1/check"
 	connections = 32
-	liveTime    = 20 * time.Second
 )
 
 const wrkScript = `local requests, n = {}, 0
@@ -77,7 +73,9 @@ func (b *bench) checkRate() {
 }
 
 func (b *bench) checkLatency() {
-	samples := b.askDuring(liveTime, func() { b.feedLive(100_000, liveTime, func(*kgo.Client) {}) })
+	token := b.bankToken()
+	feed := b.prepareLive(100_000, nil)
+	samples := b.askDuring(token, liveTime, func() { feed.run() })
 	b.row("`check` at 5,000/s, during 100,000 records/s", percentiles(samples))
 }
 
@@ -90,7 +88,7 @@ func (b *bench) checkLatencyInBacklog() {
 	usual := b.server.Args
 	b.server.Args = slices.Concat(usual, []string{"--max-lag", "0"})
 	b.server.Start()
-	samples := b.askDuring(lasts, func() {})
+	samples := b.askDuring(b.bankToken(), lasts, func() {})
 	require.Less(b.t, b.recordsRead(), b.backlog, "the backlog was too short for this measure")
 	b.row("`check` at 5,000/s, during a backlog", percentiles(samples))
 	b.awaitBacklog()
@@ -101,19 +99,18 @@ func (b *bench) checkLatencyInBacklog() {
 
 // askDuring returns the latencies of 5,000 checks a second. They count from when each request was due, so a stall counts
 // against every request that it delays.
-func (b *bench) askDuring(lasts time.Duration, load func()) (samples []time.Duration) {
+func (b *bench) askDuring(token string, lasts time.Duration, load func()) (samples []time.Duration) {
 	due := make(chan time.Time, 5000*int(lasts.Seconds()))
 	var mu sync.Mutex
 	var work errgroup.Group
-	token := b.bankToken()
 	for range connections {
 		conn, err := net.Dial("tcp", strings.TrimPrefix(b.server.URL, "http://"))
 		require.NoError(b.t, err)
 		work.Go(func() error {
 			defer func() { _ = conn.Close() }()
-			in := bufio.NewReader(conn)
+			buffer := make([]byte, 4096)
 			for at := range due {
-				if err := askOn(conn, in, token); err != nil {
+				if err := askOn(conn, buffer, token); err != nil {
 					return err
 				}
 				mu.Lock()
@@ -125,7 +122,10 @@ func (b *bench) askDuring(lasts time.Duration, load func()) (samples []time.Dura
 	}
 	work.Go(func() error {
 		defer close(due)
-		paced(time.Second/5000, lasts, func(at time.Time) { due <- at })
+		for at, end := time.Now(), time.Now().Add(lasts); at.Before(end); at = at.Add(time.Second / 5000) {
+			time.Sleep(time.Until(at))
+			due <- at
+		}
 		return nil
 	})
 	load()
@@ -133,18 +133,17 @@ func (b *bench) askDuring(lasts time.Duration, load func()) (samples []time.Dura
 	return samples
 }
 
-func askOn(conn net.Conn, in *bufio.Reader, token string) error {
+// askOn does as little as a client can. It relies on the answer being one flat JSON object.
+func askOn(conn net.Conn, buffer []byte, token string) error {
 	body := rig.About(e164(rand.IntN(*lines)))
-	_, err := fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: swapd\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", checkPath, token, len(body), body)
-	if err != nil {
-		return err
+	_, err := conn.Write(fmt.Appendf(buffer[:0], "POST %s HTTP/1.1\r\nHost: swapd\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", checkPath, token, len(body), body))
+	var read, n int
+	for err == nil && bytes.IndexByte(buffer[:read], '}') < 0 {
+		n, err = conn.Read(buffer[read:])
+		read += n
 	}
-	response, err := http.ReadResponse(in, nil)
-	if err != nil {
-		return err
+	if err == nil && !bytes.HasPrefix(buffer[:read], []byte("HTTP/1.1 200 ")) {
+		err = fmt.Errorf("check: %s", buffer[:read])
 	}
-	if _, err = io.Copy(io.Discard, response.Body); response.StatusCode != http.StatusOK {
-		err = errors.New(response.Status)
-	}
-	return errors.Join(err, response.Body.Close())
+	return err
 }

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"swapd/internal/ident"
 )
 
 // record is an attach, before it is encoded.
@@ -81,7 +83,8 @@ func (r record) appendValue(value []byte, name string) []byte {
 	case "imsi":
 		return strconv.AppendInt(value, 21407e10+r.scattered(), 10)
 	case "time":
-		return time.UnixMilli(r.at).UTC().AppendFormat(value, "2006-01-02T15:04:05.000Z")
+		value, _ = ident.Millis(r.at).AppendText(value) // It never fails.
+		return value
 	case "cell":
 		return strconv.AppendInt(append(value, ownNetwork+"-"...), (r.scattered()+r.at)%(1<<28), 16)
 	case "tac":
