@@ -3,9 +3,7 @@ package api
 import (
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -22,8 +20,7 @@ const (
 
 type batchRequest struct {
 	PhoneNumbers []jsontext.Value `json:"phoneNumbers"`
-	// MaxAge is raw, so that a null is not taken for the default.
-	MaxAge jsontext.Value `json:"maxAge"`
+	MaxAge       *camara.Integer  `json:"maxAge"`
 }
 
 type batchResult struct {
@@ -64,7 +61,7 @@ func (s *Server) checkBatch(c *camara.Call) error {
 	if err := camara.RefuseAgeInQuery(c); err != nil {
 		return err
 	}
-	maxAge, err := s.batchMaxAge(request.MaxAge)
+	maxAge, err := s.config.maxAge(request.MaxAge)
 	if err != nil {
 		return err
 	}
@@ -109,18 +106,4 @@ func (s *Server) answerInBatch(c *camara.Call, kind detector.Kind, line ident.Nu
 		return batchAnswer{Error: refusal}, nil
 	}
 	return batchAnswer{Swapped: &swapped}, err
-}
-
-// batchMaxAge reads maxAge as check does.
-func (s *Server) batchMaxAge(raw jsontext.Value) (time.Duration, error) {
-	if raw == nil {
-		return s.config.maxAge(nil)
-	}
-	given, err := camara.Parse[struct {
-		MaxAge *camara.Integer `json:"maxAge"`
-	}](slices.Concat([]byte(`{"maxAge":`), raw, []byte("}")))
-	if err != nil {
-		return 0, err
-	}
-	return s.config.maxAge(given.MaxAge)
 }

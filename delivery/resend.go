@@ -54,18 +54,29 @@ func (o *Outbox) Resend(ctx context.Context, q LogQuery, limit int) (total int, 
 		}
 		return false, nil
 	}
-	for total < limit && q.After < latest && err == nil {
-		var events []LoggedEvent
-		if events, q.After, err = o.search(ctx, q, min(limit-total, logStep)); len(events) == 0 {
-			break
+	for total < limit && q.After < latest {
+		events, next, err := o.search(ctx, q, min(limit-total, logStep))
+		if err != nil || len(events) == 0 {
+			return total, err
 		}
-		for len(events) > 0 && err == nil {
-			var count int
-			count, err = o.resendRun(events)
-			total, events = total+count, events[count:]
+		if err := o.resendAll(events); err != nil {
+			return total, err
 		}
+		total += len(events)
+		q.After = next
 	}
-	return total, err
+	return total, nil
+}
+
+func (o *Outbox) resendAll(events []LoggedEvent) error {
+	for len(events) > 0 {
+		count, err := o.resendRun(events)
+		if err != nil {
+			return err
+		}
+		events = events[count:]
+	}
+	return nil
 }
 
 // resendRun appends one command, for as many of the first events as are in one state and fit in it.

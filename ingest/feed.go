@@ -159,7 +159,7 @@ var errMetadataChanged = errors.New("the partitions or their leaders have change
 func (f *Feed) consume(ctx context.Context, metadata broker.Metadata) {
 	work, ctx := errgroup.WithContext(ctx)
 	batches := make(chan *fetchedBatch, batchesPerCommit)
-	for _, partitions := range assignFetchers(metadata.Partitions, runtime.GOMAXPROCS(0)) {
+	for _, partitions := range assignFetchers(metadata.Partitions, min(runtime.GOMAXPROCS(0), runtime.NumCPU())) {
 		l := newFetcher(f, partitions)
 		work.Go(func() error {
 			l.run(ctx, batches)

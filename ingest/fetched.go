@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"slices"
 	"sync"
 	"time"
 
@@ -54,6 +55,12 @@ func (b *fetchedBatch) moved() bool {
 		}
 	}
 	return false
+}
+
+// isBusyAndCurrent reports whether a fetch had more than a few records, and reached the end of every partition.
+func (b *fetchedBatch) isBusyAndCurrent() bool {
+	const few = 20
+	return len(b.Attaches) > few && !slices.ContainsFunc(b.updates, func(u partitionUpdate) bool { return u.position.Offset < u.end })
 }
 
 // mergeAll returns one batch with all that is in some, in their order. It releases them.

@@ -37,19 +37,27 @@ func newFetcher(feed *Feed, partitions []broker.Partition) *fetcher {
 	return f
 }
 
+// busyFetchInterval paces a fetcher that keeps up with a busy feed. Otherwise ever smaller fetches and commits would use
+// whatever processor time there is, at the cost of queries and of the broker.
+const busyFetchInterval = 20 * time.Millisecond
+
 func (f *fetcher) run(ctx context.Context, batches chan<- *fetchedBatch) {
 	var errorLog worker.ErrorLogger
 	for {
 		b := batchPool.Get().(*fetchedBatch)
+		asked := time.Now()
 		err := f.fetch(ctx, b)
 		if ctx.Err() != nil {
 			return
 		}
-		moved := b.moved()
+		moved, keepsUp := b.moved(), b.isBusyAndCurrent()
 		select {
 		case batches <- b:
 		case <-ctx.Done():
 			return
+		}
+		if keepsUp {
+			worker.Sleep(ctx, busyFetchInterval-time.Since(asked))
 		}
 		if errors.Is(err, broker.ErrThrottled) {
 			continue

@@ -161,9 +161,9 @@ func (s *Service) dropFromWatchlists(tx *store.Tx, client string, line ident.Num
 // repeatEnding is for a line that is being erased. If that takes away word that it has left a list, before the client has
 // received it, the word is queued again without the number.
 func (s *Service) repeatEnding(tx *store.Tx, w *Watchlist, line ident.Number, now ident.Millis) {
-	polled := w.Sink.URL == ""
+	polled, unreceived := w.Sink.URL == "", s.config.Outbox.Unreceived(tx, line)
 	for _, kind := range w.Kinds() {
-		ending := slices.ContainsFunc(s.config.Outbox.Unreceived(tx, line), func(e delivery.LoggedEvent) bool {
+		ending := slices.ContainsFunc(unreceived, func(e delivery.LoggedEvent) bool {
 			return e.Stream == w.ID.String() && e.Type == eventType(kind, "subscription-ended") && (polled || e.State != delivery.Logged)
 		})
 		if ending {

@@ -130,8 +130,8 @@ func DecodeExactly[B any](c *Call) (body B, err error) {
 	return ParseList[B](data)
 }
 
-// ParseList decodes one JSON object that has no unknown key. It lets nulls pass, so that one in a list of raw values can be
-// refused by itself.
+// ParseList decodes one JSON object that has no unknown key. It lets a null in a list pass, so that it can be refused by
+// itself.
 func ParseList[B any](data []byte) (body B, err error) {
 	if start := bytes.TrimSpace(data); len(start) == 0 || start[0] != '{' {
 		return body, Invalid("the request body must be a JSON object")
@@ -139,8 +139,27 @@ func ParseList[B any](data []byte) (body B, err error) {
 	err = json.Unmarshal(data, &body, noUnknown)
 	if semantic, ok := errors.AsType[*json.SemanticError](err); ok && errors.Is(err, json.ErrUnknownName) {
 		return body, Invalid(name(semantic.JSONPointer) + " is not a property of this request")
+	} else if err != nil {
+		return body, explain(err)
 	}
-	return body, explain(err)
+	return body, checkMembers(data)
+}
+
+// checkMembers refuses a null as a member of a valid object.
+func checkMembers(object []byte) error {
+	d := jsontext.NewDecoder(bytes.NewReader(object))
+	_, err := d.ReadToken()
+	for err == nil && d.PeekKind() != '}' {
+		isNull := d.PeekKind() == 'n'
+		if err = d.SkipValue(); isNull {
+			return nullRefused(d)
+		}
+	}
+	return explain(err)
+}
+
+func nullRefused(d *jsontext.Decoder) error {
+	return Invalid(name(d.StackPointer()) + " must not be null: leave it out instead")
 }
 
 // misspelled names the first unknown key, unless a reader that forgives spelling does not know it either.
@@ -159,7 +178,7 @@ func checkTokens(data []byte) error {
 		case err != nil:
 			return nil //nolint:nilerr // The end, or a fault that decoding will name.
 		case token.Kind() == 'n':
-			return Invalid(name(d.StackPointer()) + " must not be null: leave it out instead")
+			return nullRefused(d)
 		case d.StackDepth() > maxDepth:
 			return Invalid("the request body is nested deeper than the limit of 32")
 		}

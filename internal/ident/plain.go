@@ -1,7 +1,9 @@
 package ident
 
-// PlainAttach reads the spellings that nearly every record has: bare digits, and a time in UTC or since the Unix epoch,
-// with milliseconds or without. It reports false for anything else, which the Parse functions may still take.
+import "strings"
+
+// PlainAttach reads the spellings that nearly every record has: bare digits, and a time in UTC as RFC 3339, Unix or
+// FreeRADIUS writes it. It reports false for anything else, which the Parse functions may still take.
 // device and sim may be empty.
 func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	if a.Number, ok = plainNumber(number); !ok {
@@ -19,10 +21,32 @@ func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	if a.SIM == 0 && len(sim) > 0 {
 		a.Unreadable |= IMSI
 	}
-	if a.Time, ok = plainTime(at); !ok {
+	switch {
+	case len(at) <= 13:
 		a.Time, ok = epochTime(at)
+	case at[3] == ' ':
+		a.Time, ok = radiusTime(at)
+	default:
+		a.Time, ok = plainTime(at)
 	}
 	return a, ok
+}
+
+// radiusTime takes a date as FreeRADIUS writes it in UTC.
+func radiusTime(text []byte) (Millis, bool) {
+	const example, months = "Jan  2 2006 15:04:05 UTC", "JanFebMarAprMayJunJulAugSepOctNovDec"
+	if len(text) != len(example) || text[6] != ' ' || text[11] != ' ' || string(text[20:]) != " UTC" {
+		return 0, false
+	}
+	at := strings.Index(months, string(text[:3]))
+	month, tens := byte(at/3+1), text[4]
+	if tens == ' ' {
+		tens = '0'
+	}
+	rfc3339 := append(make([]byte, 0, len(example)), text[7:11]...)
+	rfc3339 = append(rfc3339, '-', '0'+month/10, '0'+month%10, '-', tens, text[5], 'T')
+	millis, ok := plainTime(append(append(rfc3339, text[12:20]...), 'Z'))
+	return millis, ok && at%3 == 0
 }
 
 // epochTime takes 10 digits of seconds or 13 of milliseconds. No date is written with that many.

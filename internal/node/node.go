@@ -119,6 +119,7 @@ func (n *Node) Run(ctx context.Context) error {
 	defer removeCredentials()
 	n.log.Info("swapd is listening", "version", Version(), "api", n.public.url, "admin", n.private.url, "lines", n.Lines.Stats().Lines)
 
+	addSpareThreads()
 	base := []job{func(ctx context.Context) error { return n.Audit.Run(ctx, n.log) }}
 	if n.member != nil {
 		base = append(base, n.member.Run)

@@ -73,9 +73,10 @@ func (b *bench) watchlistIngest() {
 		b.watch(b.server.As("bank"), server.URL)
 		swapsBefore, eventsBefore := b.watchedSwaps(), sink.accepted.Load()
 		with = append(with, b.catchUpOnRecentRecords())
-		b.server.AwaitStatus("pendingEvents", "0")
 		// There are more events if a line shows its first phone or SIM.
-		require.GreaterOrEqual(b.t, sink.accepted.Load()-eventsBefore, b.watchedSwaps()-swapsBefore)
+		due := eventsBefore + b.watchedSwaps() - swapsBefore
+		rig.Await(b.t, "every swap of a watched line has been sent", func() bool { return sink.accepted.Load() >= due })
+		b.server.AwaitStatus("pendingEvents", "0")
 		require.Equal(b.t, http.StatusNoContent, b.server.As("bank").Do(http.MethodDelete, watchlist, "").Status)
 	}
 	b.row("Ingest after an outage, with that watchlist", perSecond(median(with)), "without it "+perSecond(median(without)), percent(median(with), median(without)))

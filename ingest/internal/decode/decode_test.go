@@ -174,14 +174,18 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 	require.Greater(t, matched, 1000)
 }
 
-func TestATimeSinceTheEpochIsReadAsTheGeneralParserReadsIt(t *testing.T) {
-	for _, text := range []string{"1767323045", "1767323045123", "0767323045123", "0067323045123", "2026010203", "202601020304", "1999123112"} {
-		want, err := (&Dialect{Times: datetime.Parser{Zone: time.UTC}}).parseTime([]byte(text))
-		require.NoError(t, err)
-		if a, plain := ident.PlainAttach([]byte("447700900123"), nil, nil, []byte(text)); plain {
+func TestPlainTimesAreReadAsTheGeneralParserReadsThem(t *testing.T) {
+	general := Dialect{Times: datetime.Parser{Zone: time.UTC}}
+	for text, wantPlain := range map[string]bool{
+		"1767323045": true, "1767323045123": true, "2026010203": true, "0067323045123": false, "202601020304": false,
+		"Jan  2 2026 03:04:05 UTC": true, "Dec 24 2026 23:59:59 UTC": true, "Oct 09 2026 00:00:00 UTC": true,
+		"anF  2 2026 03:04:05 UTC": false, "Foo  2 2026 03:04:05 UTC": false, "Feb 30 2026 03:04:05 UTC": false, "Jan  2 2026 03:04:05 CET": false,
+	} {
+		a, plain := ident.PlainAttach([]byte("447700900123"), nil, nil, []byte(text))
+		require.Equal(t, wantPlain, plain, text)
+		if want, err := general.parseTime([]byte(text)); plain {
+			require.NoError(t, err)
 			require.Equal(t, want, a.Time, text)
-		} else {
-			require.True(t, text[0] == '0' || len(text) == 12, text)
 		}
 	}
 }

@@ -72,6 +72,9 @@ func memberLike(object *fastjson.Value, name string) (found *fastjson.Value) {
 // accountingOrigin takes only a Start for an attach. A Stop for the old phone's session often comes after the new
 // phone's Start, and would look like a swap back.
 func accountingOrigin(status []byte) ident.Origin {
+	if string(status) == "Start" {
+		return ident.Probed
+	}
 	switch folded := sheet.Fold(string(status)); {
 	case folded == "" || folded == "1" || strings.HasSuffix(folded, "start"):
 		return ident.Probed

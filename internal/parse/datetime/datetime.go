@@ -46,16 +46,9 @@ var (
 	fieldPattern   = regexp.MustCompile(`^(\d{1,4}|[A-Z]{3,9})(?:ST|ND|RD|TH)?([-/. ]) ?(\d{1,2}|[A-Z]{3,9})(?:ST|ND|RD|TH)?[-/.,]? ?(\d{1,4})\.?$`)
 )
 
-// radiusLayout is how FreeRADIUS writes a date, before its zone.
-const radiusLayout = "Jan _2 2006 15:04:05"
-
 // Time reads a moment. A date alone is its first moment in the parser's zone.
 func (r Parser) Time(text string) (time.Time, error) {
-	layout := time.RFC3339
-	if len(text) == len(radiusLayout)+len(" UTC") && strings.HasSuffix(text, " UTC") {
-		layout = radiusLayout + " UTC"
-	}
-	if t, err := time.Parse(layout, text); err == nil { // This spares whole feeds the patterns, which take microseconds.
+	if t, err := time.Parse(time.RFC3339, text); err == nil {
 		return t, nil
 	}
 	if m := cdrPattern.FindStringSubmatch(text); m != nil {

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
@@ -30,4 +31,15 @@ func tuneGC(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// minThreads is the least GOMAXPROCS on a small machine. While the writer and a fetcher occupy all of Go's threads, a query
+// waits until one is preempted, which takes 10 ms or more. With a spare thread the kernel runs it at once.
+const minThreads = 4
+
+// addSpareThreads leaves alone a GOMAXPROCS that is set, or that follows a container's CPU limit.
+func addSpareThreads() {
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) == runtime.NumCPU() && runtime.NumCPU() < minThreads {
+		runtime.GOMAXPROCS(minThreads)
+	}
 }
