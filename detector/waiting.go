@@ -41,7 +41,7 @@ func saveWaiting(tx *store.Tx, sim ident.SIM, had int, attaches []ident.Attach) 
 	}
 }
 
-// wait stores an attach until its line is learned. Of a run of attaches with one device, the first and the last are kept.
+// wait stores an attach until its line is learned.
 func (b *batch) wait(tx *store.Tx, a ident.Attach) {
 	attaches := readWaiting(tx, a.SIM)
 	had := len(attaches)
@@ -55,17 +55,43 @@ func (b *batch) wait(tx *store.Tx, a ident.Attach) {
 		return
 	}
 	attaches = slices.Insert(attaches, i, a)
-	for i := len(attaches) - 2; i > 0; i-- {
-		if attaches[i-1].Device == attaches[i].Device && attaches[i].Device == attaches[i+1].Device {
-			attaches = slices.Delete(attaches, i, i+1)
-		}
+	attaches = dropRepeats(attaches, b.rules.overlap)
+	if len(attaches) > maxWaitingPerSIM {
+		attaches = dropRepeats(attaches, 0) // The SIM may then seem to have been away, which errs towards a swap.
 	}
 	if len(attaches) > maxWaitingPerSIM {
-		attaches = attaches[1:]
+		attaches = slices.Delete(attaches, 1, 2) // The first dates the SIM, and the last ones its latest change of phone.
 		waitingCounts.Count(tx, givenUpKey, 1)
 	}
 	saveWaiting(tx, a.SIM, had, attaches)
 	b.anyWaiting = true
+}
+
+// dropRepeats removes those of a SIM's attaches that tell nothing about its phone. It keeps enough of them that the SIM
+// stays live, unless the overlap is zero.
+func dropRepeats(attaches []ident.Attach, overlap ident.Millis) []ident.Attach {
+	for i := len(attaches) - 2; i > 0; i-- {
+		staysLive := overlap == 0 || attaches[i+1].Time-attaches[i-1].Time <= overlap
+		if staysLive && isRepeat(attaches[:i], &attaches[i], attaches[i+1:]) {
+			attaches = slices.Delete(attaches, i, i+1)
+		}
+	}
+	return attaches
+}
+
+// isRepeat reports whether an attach has no IMEI, or is inside a run of one phone.
+func isRepeat(earlier []ident.Attach, a *ident.Attach, later []ident.Attach) bool {
+	hasIMEI := func(other ident.Attach) bool { return other.Device != 0 || other.Unreadable != 0 }
+	next := slices.IndexFunc(later, hasIMEI)
+	if !hasIMEI(*a) || next < 0 {
+		return !hasIMEI(*a)
+	}
+	for _, before := range slices.Backward(earlier) {
+		if hasIMEI(before) {
+			return before.Device == a.Device && later[next].Device == a.Device
+		}
+	}
+	return false
 }
 
 // learn notes that a line has a SIM, and applies the attaches that were waiting for that.

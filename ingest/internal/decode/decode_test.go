@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 
 	"swapd/internal/ident"
 	"swapd/internal/parse/datetime"
+	"swapd/internal/parse/schema"
 )
 
 const now = ident.Millis(1800000000000)
@@ -204,5 +206,47 @@ func TestBrokenJSONLeavesAHintForEachLineThatItNames(t *testing.T) {
 		new(Decoder).Decode(&b, []byte(record), ArrivalAt(now))
 		require.Len(t, b.Problems, 1, record)
 		require.Equal(t, want, b.Hints, record)
+	}
+}
+
+func TestADamagedBinaryRecordLeavesAHintForItsLine(t *testing.T) {
+	const (
+		number, phone = "+447700900123", "350000001234560"
+		avroFields    = `[{"name":"msisdn","type":["null","string"]},{"name":"imei","type":["null","string"]},{"name":"cell","type":"string"}]`
+		flatAvro      = `{"type":"record","name":"A","fields":` + avroFields + `}`
+		nestedAvro    = `{"type":"record","name":"B","fields":[{"name":"ue","type":` + flatAvro + `}]}`
+		avro          = "\x02\x1a" + number + "\x02\x1e" + phone + "\x08cell"
+		flatProto     = `syntax = "proto3"; message A { string msisdn = 1; string imei = 2; string cell = 3; }`
+		nestedProto   = `syntax = "proto3"; message B { A ue = 1; } message A { string msisdn = 1; string imei = 2; string cell = 3; }`
+		proto         = "\x0a\x0d" + number + "\x12\x0f" + phone + "\x1a\x04cell"
+	)
+	for text, whole := range map[string]string{flatAvro: avro, nestedAvro: avro, flatProto: proto, nestedProto: "\x0a\x26" + proto} {
+		path := filepath.Join(t.TempDir(), "schema")
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+		file, err := schema.Load(path)
+		require.NoError(t, err)
+		afterNumber := strings.Index(whole, number) + len(number)
+		damaged := []string{whole + "\x07\x07", whole[:afterNumber] + "\x7f" + whole[afterNumber+1:]}
+		for length := afterNumber + 1; length < len(whole); length++ {
+			damaged = append(damaged, whole[:length])
+		}
+		for _, record := range damaged {
+			var b Batch
+			require.NoError(t, (&Decoder{Dialect: Dialect{Schema: file}}).DecodeValue(t.Context(), &b, nil, []byte(record), ArrivalAt(now)))
+			require.Len(t, b.Attaches, 1, "%q", record)
+			require.Equal(t, number, b.Attaches[0].Number.String())
+			require.Equal(t, len(b.Problems), b.Hints, "a cut between two fields of Protobuf cannot be seen")
+		}
+	}
+}
+
+func TestABrokenRecordLeavesAHintForTheLineInItsKey(t *testing.T) {
+	dialect, err := Dialect{}.WithField("msisdn=@key")
+	require.NoError(t, err)
+	for _, value := range []string{`{"imei":"3500`, "\x00\x00\x00\x00\x07binary"} {
+		var b Batch
+		require.NoError(t, (&Decoder{Dialect: dialect}).DecodeValue(t.Context(), &b, []byte("+447700900123"), []byte(value), ArrivalAt(now)))
+		require.Equal(t, 1, b.Hints, value)
+		require.Equal(t, ident.Number(447700900123), b.Attaches[0].Number)
 	}
 }

@@ -18,24 +18,25 @@ var notText = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhap
 // DecodeValue is Decode for a Kafka record, which may have a key and be in any encoding. It returns an error, and
 // adds nothing, if the record's schema cannot be had for now.
 func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, arrival Arrival) error {
-	record, err := d.ToJSON(ctx, value)
-	if errors.Is(err, schema.ErrUnavailable) {
-		return err
-	} else if err != nil {
-		b.Problems = append(b.Problems, &Problem{Cause: CauseSyntax, Reason: err.Error()})
-		return nil //nolint:nilerr // The record is at fault, and has been rejected.
-	}
 	d.key = nil
 	if d.Dialect.usesKey {
+		var err error
 		if d.key, err = d.keyText(ctx, key); errors.Is(err, schema.ErrUnavailable) {
 			return err
 		}
 	}
-	d.Decode(b, record, arrival)
+	switch record, err := d.ToJSON(ctx, value); {
+	case errors.Is(err, schema.ErrUnavailable):
+		return err
+	case err != nil:
+		d.rejectUnparsed(b, record, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
+	default:
+		d.Decode(b, record, arrival)
+	}
 	return nil
 }
 
-// ToJSON returns the JSON form of a Kafka value. It is valid until the next call.
+// ToJSON returns the JSON form of a Kafka value, or with an error what could be read of it. It is valid until the next call.
 func (d *Decoder) ToJSON(ctx context.Context, value []byte) (_ []byte, err error) {
 	id, payload, framed := schema.CutFrame(value)
 	var codec schema.Codec

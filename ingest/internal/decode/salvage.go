@@ -16,7 +16,7 @@ var looseMember = regexp.MustCompile(
 	`["']([\w:.-]{1,64})["']\s*(?::|,\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:)\s*` +
 		`(?:\{\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:\s*)?\[?\s*(?:["']([^"'{}]{1,128})["']|(\d{1,20})[\s,}\]])`)
 
-// rejectUnparsed rejects a record that is not valid JSON. If its text still names lines, as that of a record that
+// rejectUnparsed rejects a record that is not valid JSON, or does not fit its schema. If its text still names lines, as that of a record that
 // was cut short does, each of them gets a hint.
 func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arrival Arrival) {
 	b.Problems = append(b.Problems, problem)
@@ -24,11 +24,17 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 		return
 	}
 	var found [fieldCount][][]byte
+	d.arena.Reset()
 	text := bytes.ReplaceAll(record[:min(len(record), sheet.MaxRow)], []byte(`\"`), []byte(`"`))
 	text = bytes.ReplaceAll(text, []byte(`"name":`), nil) // In a list of attributes, that holds the key.
 	for _, m := range looseMember.FindAllSubmatch(text, -1) {
 		if f, ok := d.Dialect.fieldOfKey(string(m[1])); ok {
 			found[f] = append(found[f], slices.Concat(m[2], m[3]))
+		}
+	}
+	for f, path := range d.Dialect.paths {
+		if strings.HasPrefix(path, keyPath) {
+			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}
 		}
 	}
 	hint := func(raw rawAttach) {

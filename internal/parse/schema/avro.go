@@ -8,6 +8,7 @@ import (
 	"maps"
 	"math/big"
 	"slices"
+	"sort"
 	"strings"
 	"time"
 
@@ -56,9 +57,25 @@ func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
 	}
 	var value any // Its type is known only from the schema.
 	if rest, err := c.schema.Decode(record, &value); err != nil || len(rest) > 0 {
-		return out, errAvro
+		return c.appendReadable(out, record), errAvro
 	}
 	return appendAvro(out, value), nil
+}
+
+// appendReadable appends the longest start of a damaged record that can be read. Zeros stand in for the rest, since they
+// are a value of every type.
+func (c avroCodec) appendReadable(out, record []byte) []byte {
+	const padding = 4096
+	var readable any
+	sort.Search(len(record)+1, func(length int) bool {
+		var value any
+		_, err := c.schema.Decode(append(record[:length:length], make([]byte, padding)...), &value)
+		if err == nil {
+			readable = value
+		}
+		return err != nil
+	})
+	return appendAvro(out, readable)
 }
 
 // appendAvro writes a union as its branch, and a logical time in RFC 3339.

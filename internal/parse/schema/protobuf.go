@@ -11,6 +11,7 @@ import (
 
 	"github.com/bufbuild/protocompile"
 	"github.com/twmb/franz-go/pkg/sr"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/descriptorpb"
@@ -79,13 +80,34 @@ func bareProto(file protoreflect.FileDescriptor, name string) (Codec, error) {
 	return nil, fmt.Errorf("the Protobuf schema has no message %q", name)
 }
 
+const maxProtoDepth = 32
+
+var protoReader = proto.UnmarshalOptions{Merge: true, AllowPartial: true, DiscardUnknown: true, RecursionLimit: maxProtoDepth}
+
 func (c protoCodec) AppendJSON(out, record []byte) ([]byte, error) {
-	const maxDepth = 32
 	message := dynamicpb.NewMessage(c.message)
-	if err := (proto.UnmarshalOptions{AllowPartial: true, DiscardUnknown: true, RecursionLimit: maxDepth}).Unmarshal(record, message); err != nil {
-		return out, errProto
+	if protoReader.Unmarshal(record, message) == nil {
+		return appendMessage(out, message), nil
 	}
-	return appendMessage(out, message), nil
+	message.Reset()
+	mergeReadable(message, record, maxProtoDepth)
+	return appendMessage(out, message), errProto
+}
+
+// mergeReadable reads the fields of a damaged message that are whole, and the start of a nested message that is cut short.
+func mergeReadable(message protoreflect.Message, data []byte, depth int) {
+	for _, _, size := protowire.ConsumeField(data); size > 0; _, _, size = protowire.ConsumeField(data) {
+		_ = protoReader.Unmarshal(data[:size], message.Interface()) // What it has read before an error stays.
+		data = data[size:]
+	}
+	number, wireType, tagSize := protowire.ConsumeTag(data)
+	field := message.Descriptor().Fields().ByNumber(number)
+	if depth == 0 || wireType != protowire.BytesType || field == nil || field.Message() == nil || field.Cardinality() == protoreflect.Repeated {
+		return
+	}
+	if _, lengthSize := protowire.ConsumeVarint(data[tagSize:]); lengthSize > 0 {
+		mergeReadable(message.Mutable(field).Message(), data[tagSize+lengthSize:], depth-1)
+	}
 }
 
 // framedProto reads records that start with the path to their message within the file, as Confluent's do.

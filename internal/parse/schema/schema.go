@@ -22,7 +22,8 @@ import (
 
 // Codec writes the records of one schema as JSON. It is safe for concurrent use.
 type Codec interface {
-	// AppendJSON appends the JSON form of a record. Its errors never quote the record.
+	// AppendJSON appends the JSON form of a record. With an error, it appends what could be read, if anything. Its
+	// errors never quote the record.
 	AppendJSON(out, record []byte) ([]byte, error)
 }
 
