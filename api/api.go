@@ -57,7 +57,9 @@ type Config struct {
 	Audit *audit.Log
 	// Observe is told of each request. Its route is the path that aliases stand for.
 	Observe func(route string, status int, took time.Duration)
-	Log     *slog.Logger
+	// ObserveClient, if set, is told of each request that needs a token. The client is empty if it had no valid one.
+	ObserveClient func(client string, status int)
+	Log           *slog.Logger
 }
 
 // Server handles the public API's requests.

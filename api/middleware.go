@@ -45,8 +45,12 @@ func (s *Server) serve(route camara.Route, a alias) echo.HandlerFunc {
 			call.Outcome = s.writeError(err, c, a.version).Code
 		}
 		s.config.Observe(route.Path, c.Response().Status, time.Since(start))
+		entry := auditEntry(call, operation, call.Line, c.Response().Status, call.Outcome)
+		if route.Scope != camara.Public && s.config.ObserveClient != nil {
+			s.config.ObserveClient(entry.Client, entry.Status)
+		}
 		if route.Scope != camara.Public || call.Line != 0 {
-			s.config.Audit.Record(auditEntry(call, operation, call.Line, c.Response().Status, call.Outcome))
+			s.config.Audit.Record(entry)
 		}
 		return nil
 	}

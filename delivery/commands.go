@@ -83,7 +83,7 @@ func (o *Outbox) define(log *cmdlog.Log) commands {
 		}),
 		expire: each("outbox.expire/1", func(tx *store.Tx, seq uint64, at ident.Millis) {
 			if e, ok := pending.Get(tx, store.Uint(seq)); ok {
-				e.recordAttempt(Attempt{At: at, Error: "given up: the sink's host was still failing at the end of --retry-for"})
+				e.recordAttempt(Attempt{At: at, Error: givenUp})
 				o.deadLetter(tx, seq, &e, at)
 			}
 		}),

@@ -67,3 +67,21 @@ func (a *Attempt) pack(f *store.Fields) {
 func (e *entry) recordAttempt(a Attempt) {
 	e.Latest = append(e.Latest[max(0, len(e.Latest)-keptAttempts+1):], a)
 }
+
+func (e *entry) lastAttempt() Attempt {
+	if len(e.Latest) == 0 {
+		return Attempt{}
+	}
+	return e.Latest[len(e.Latest)-1]
+}
+
+// givenUp is the error of a message that ran out of time while it waited for its endpoint to recover.
+const givenUp = "given up: the sink's host was still failing at the end of --retry-for"
+
+// lastRequest is lastAttempt, but prefers a request that was made to the note of giving up.
+func (e *entry) lastRequest() Attempt {
+	if n := len(e.Latest); n > 1 && e.Latest[n-1].Error == givenUp {
+		return e.Latest[n-2]
+	}
+	return e.lastAttempt()
+}

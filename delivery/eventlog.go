@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -204,6 +205,13 @@ func (q *LogQuery) step(tx *store.Tx, limit int) (some []LoggedEvent, more bool)
 
 // readLogged reads a message in whichever state it is, or only in the state that is wanted.
 func readLogged(tx *store.Tx, seq uint64, wanted string) (LoggedEvent, bool) {
+	e, state := readEntry(tx, seq, wanted)
+	logged := LoggedEvent{Message: e.Message, Cursor: seq, State: state, Attempts: e.Attempts, Latest: e.lastAttempt()}
+	return logged, state != "" && (wanted == "" || wanted == state)
+}
+
+// readEntry returns a message and its state, which is empty if there is none. It need not find one whose state is not wanted.
+func readEntry(tx *store.Tx, seq uint64, wanted string) (entry, string) {
 	for _, place := range []struct {
 		table store.Table[entry]
 		state string
@@ -212,17 +220,10 @@ func readLogged(tx *store.Tx, seq uint64, wanted string) (LoggedEvent, bool) {
 			continue
 		}
 		if e, ok := place.table.Get(tx, store.Uint(seq)); ok {
-			logged := LoggedEvent{Message: e.Message, Cursor: seq, State: place.state, Attempts: e.Attempts}
-			if place.table == settled {
-				logged.State = e.settledState()
-			}
-			if len(e.Latest) > 0 {
-				logged.Latest = e.Latest[len(e.Latest)-1]
-			}
-			return logged, wanted == "" || wanted == logged.State
+			return e, cmp.Or(place.state, e.settledState())
 		}
 	}
-	return LoggedEvent{}, false
+	return entry{}, ""
 }
 
 // isClientsEvent reports whether a message is a CloudEvent for a client. Only those are in its log, and use its endpoints.

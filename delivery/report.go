@@ -25,19 +25,33 @@ type Delivery struct {
 	Results []Attempt `json:"results"`
 }
 
+// Latest returns the last request that was made, which is zero if there was none.
+func (d Delivery) Latest() Attempt { return (&entry{Latest: d.Results}).lastRequest() }
+
 // Filter chooses messages. Each field that is set must match.
 type Filter struct {
 	IDs          []string `json:"ids,omitzero"`
 	Subscription string   `json:"subscription,omitzero"`
 	Client       string   `json:"client,omitzero"`
+	// Endpoint is a registered endpoint's id, or the host of sinks that are none.
+	Endpoint string `json:"endpoint,omitzero"`
 	// Since and Until bound the time of queueing.
 	Since ident.Millis `json:"since,omitzero"`
 	Until ident.Millis `json:"until,omitzero"`
 }
 
-func (f Filter) matches(e *entry) bool {
+func (o *Outbox) matches(f Filter, e *entry) bool {
 	return (len(f.IDs) == 0 || slices.Contains(f.IDs, e.ID)) && (f.Subscription == "" || f.Subscription == e.Stream) &&
-		(f.Client == "" || f.Client == e.Client) && e.Queued >= f.Since && (f.Until == 0 || e.Queued <= f.Until)
+		(f.Client == "" || f.Client == e.Client) && e.Queued >= f.Since && (f.Until == 0 || e.Queued <= f.Until) &&
+		(f.Endpoint == "" || f.Endpoint == o.destinationOf(e.Client, e.Sink))
+}
+
+func (o *Outbox) asDelivery(e *entry, state string) Delivery {
+	d := Delivery{e.ID, e.Stream, e.Client, e.Type, o.Current(e.Client, e.Sink).Host, state, e.Queued, e.Due, e.Attempts, e.Latest}
+	if state != Pending {
+		d.Due = 0
+	}
+	return d
 }
 
 // Deliveries returns up to limit messages of each state: the oldest that are pending or dead, and the
@@ -49,12 +63,8 @@ func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Deli
 				if len(some) == limit {
 					break
 				}
-				if state != Pending {
-					e.Due = 0
-				}
-				if filter.matches(&e) && e.Sink.URL != "" {
-					host := o.Current(e.Client, e.Sink).Host
-					some = append(some, Delivery{e.ID, e.Stream, e.Client, e.Type, host, state, e.Queued, e.Due, e.Attempts, e.Latest})
+				if o.matches(filter, &e) && e.Sink.URL != "" {
+					some = append(some, o.asDelivery(&e, state))
 				}
 			}
 			return some
@@ -71,12 +81,25 @@ func (o *Outbox) Deliveries(filter Filter, onlyDead bool, limit int) (all []Deli
 	return all, err
 }
 
+// OnLine returns the messages about a line that are still stored, oldest first.
+func (o *Outbox) OnLine(line ident.Number) (all []Delivery, err error) {
+	err = o.db.View(func(tx *store.Tx) error {
+		for key := range byLine.Prefixed(tx, line.Key()) {
+			if e, state := readEntry(tx, seqIn(key), ""); state != "" {
+				all = append(all, o.asDelivery(&e, state))
+			}
+		}
+		return nil
+	})
+	return all, err
+}
+
 // Replay queues dead letters again, under their original ids and in their original order, and returns how many.
 func (o *Outbox) Replay(filter Filter) (int, error) {
 	var seqs []uint64
 	err := o.db.View(func(tx *store.Tx) error {
 		for key, e := range dead.Prefixed(tx, nil) {
-			if filter.matches(&e) {
+			if o.matches(filter, &e) {
 				seqs = append(seqs, seqIn(key))
 			}
 		}

@@ -36,8 +36,11 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 		return s, true
 	}
 	s = b.table.findOrAdd(a.Number, guess)
-	ordinary := a.Origin != ident.Baseline && a.Origin != ident.Rejected && a.Unreadable == 0
-	ordinary = ordinary && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
+	if a.Origin == ident.Baseline {
+		b.applyBaseline(tx, s, a)
+		return s, false
+	}
+	ordinary := a.Origin != ident.Rejected && a.Unreadable == 0 && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
 	if ordinary && (b.applyRepeat(s, a) || b.applyToRun(s, a)) {
 		return s, true
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"swapd/internal/ident"
+	"swapd/internal/storage/store"
 )
 
 // asBaseline returns the sighting to store for a baseline row. firstImport says that all that is known of the line's
@@ -82,6 +83,30 @@ func (l line) movedBack(s sighting) ident.Identifiers {
 	return 0
 }
 
+// applyBaseline is applyRules for a row of a baseline. It counts the row if that tells nothing that was not known, as when
+// the feed was connected first.
+func (b *batch) applyBaseline(tx *store.Tx, s slot, a *ident.Attach) {
+	l, before := b.load(tx, s), *b.table.entry(s)
+	known := (a.Device == 0 || slices.ContainsFunc(l, func(kept sighting) bool { return kept.device == a.Device })) &&
+		(a.SIM == 0 || l.nextOf(a.SIM).sim != 0)
+	if a.Event != 0 {
+		known = slices.ContainsFunc(b.rules.provisions, func(p provision) bool { return p.SIM == a.SIM })
+	}
+	b.applyRules(tx, s, a)
+	after := b.table.entry(s)
+	if known && after.changes() == before.changes() && after.flags()&answerFlags == before.flags()&answerFlags {
+		began := a.Arrived
+		tx.OnCommit(func() { b.imports.of(began).withoutEffect++ })
+	}
+}
+
+// RowsWithoutEffect returns how many rows of the baseline import that began at a time have changed nothing.
+func (d *Detector) RowsWithoutEffect(began ident.Millis) int {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.batch.imports.of(began).withoutEffect
+}
+
 // keptImports is how many baseline imports can run at once without being taken for each other's successors.
 const keptImports = 8
 
@@ -94,6 +119,18 @@ type baselineImports []baselineImport
 type baselineImport struct {
 	began ident.Millis
 	slots []uint64 // A bit for each.
+	// withoutEffect counts its rows that changed nothing.
+	withoutEffect int
+}
+
+// of returns the import that began at a time, which may be new.
+func (imports *baselineImports) of(began ident.Millis) *baselineImport {
+	i := slices.IndexFunc(*imports, func(known baselineImport) bool { return known.began == began })
+	if i < 0 {
+		*imports = append((*imports)[max(0, len(*imports)-keptImports+1):], baselineImport{began: began})
+		i = len(*imports) - 1
+	}
+	return &(*imports)[i]
 }
 
 // isFirst reports whether the line in a slot has no baseline but from the import that began at the given time.
@@ -101,12 +138,7 @@ func (imports *baselineImports) isFirst(began ident.Millis, s slot, l line) bool
 	if began == 0 {
 		return true // It is from format 1, which did not tell imports apart.
 	}
-	i := slices.IndexFunc(*imports, func(known baselineImport) bool { return known.began == began })
-	if i < 0 {
-		*imports = append((*imports)[max(0, len(*imports)-keptImports+1):], baselineImport{began: began})
-		i = len(*imports) - 1
-	}
-	current := &(*imports)[i]
+	current := imports.of(began)
 	word, bit := int(s/64), uint64(1)<<(s%64)
 	for word >= len(current.slots) {
 		current.slots = append(current.slots, 0)

@@ -51,6 +51,8 @@ const (
 	overflowFlag
 
 	doubtFlags = deviceDoubtFlag | simDoubtFlag
+	// answerFlags are those that change what queries are told.
+	answerFlags = doubtFlags | terminatedFlag
 )
 
 func (e *entry) flags() entryFlags         { return entryFlags(e[flagsAt]) }

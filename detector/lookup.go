@@ -101,3 +101,23 @@ func (r *rules) doubtFrom(lapse Lapse, l line) (Doubt, bool) {
 	}
 	return Doubt{}, false
 }
+
+// DoubtedLine is a line with its latest stored doubt.
+type DoubtedLine struct {
+	Number ident.Number
+	Doubt
+}
+
+// Doubted returns up to limit of the lines that have a stored doubt, in order of number.
+func (d *Detector) Doubted(limit int) (lines []DoubtedLine, err error) {
+	err = d.db.View(func(tx *store.Tx) error {
+		for key, open := range doubts.Prefixed(tx, nil) {
+			if len(lines) == limit {
+				break
+			}
+			lines = append(lines, DoubtedLine{ident.NumberIn(key), open[len(open)-1]})
+		}
+		return nil
+	})
+	return lines, err
+}

@@ -19,11 +19,19 @@ func (f *Feed) FreshFor(which ident.Identifiers) error {
 	if f.gapCount.Load() > 0 {
 		return errGap
 	}
-	if v := f.progress.freshness.Load(); len(f.Topics) > 0 && f.MaxLag > 0 && time.Since(v.asOf) > f.MaxLag {
-		return fmt.Errorf("the feed is stale: %s", v.reason)
+	if err := f.Behind(); err != nil {
+		return err
 	}
 	if err := f.Sources.Fresh(which); err != nil {
 		return fmt.Errorf("the feed is stale: %w", err)
+	}
+	return nil
+}
+
+// Behind returns nil if every partition has been read to its end within MaxLag, and otherwise why not.
+func (f *Feed) Behind() error {
+	if v := f.progress.freshness.Load(); len(f.Topics) > 0 && f.MaxLag > 0 && time.Since(v.asOf) > f.MaxLag {
+		return fmt.Errorf("the feed is stale: %s", v.reason)
 	}
 	return nil
 }

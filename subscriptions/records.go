@@ -1,6 +1,7 @@
 package subscriptions
 
 import (
+	"bytes"
 	"context"
 	"iter"
 	"slices"
@@ -156,6 +157,41 @@ func (s *Service) OnLine(line ident.Number) (all []Subscription, err error) {
 		return nil
 	})
 	return all, err
+}
+
+// Newest returns up to limit of a client's subscriptions, newest first, for operators.
+func (s *Service) Newest(client string, limit int) (all []Subscription, err error) {
+	err = s.log.DB().View(func(tx *store.Tx) error {
+		for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
+			prefix, key := clientPrefix(client, kind), clientPrefix(client, kind+1)
+			for range limit {
+				if key = byClient.KeyBefore(tx, key); !bytes.HasPrefix(key, prefix) {
+					break
+				}
+				line, _ := byClient.Get(tx, key)
+				sub, _ := records.Get(tx, recordKey(ident.NumberIn(line), uuid.UUID(key[len(prefix):])))
+				all = append(all, sub)
+			}
+		}
+		return nil
+	})
+	slices.SortFunc(all, func(a, b Subscription) int { return bytes.Compare(b.ID[:], a.ID[:]) })
+	return all[:min(len(all), limit)], err
+}
+
+// QuotasUsed returns how many active subscriptions and watched numbers each client has together.
+func (s *Service) QuotasUsed() (map[string]int64, error) {
+	used := map[string]int64{}
+	err := s.log.DB().View(func(tx *store.Tx) error {
+		for key := range counts.From(tx, nil) {
+			if !bytes.Equal(key, totalKey) && !bytes.Equal(key, watchedKey) {
+				client, _ := store.CutName(key)
+				used[client] = counts.Count(tx, key, 0)
+			}
+		}
+		return nil
+	})
+	return used, err
 }
 
 func onLine(tx *store.Tx, line ident.Number) (all []Subscription) {

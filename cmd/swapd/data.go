@@ -40,13 +40,14 @@ func (c *backupCommand) Run(s *session) error {
 }
 
 type restoreCommand struct {
-	File   string `arg:"" help:"The backup."`
-	Force  bool   `help:"Replace the data that the folder has."`
-	Folder folder `embed:""`
+	File    string `arg:"" help:"The backup."`
+	Force   bool   `help:"Replace the data that the folder has."`
+	KeyFile string `placeholder:"FILE" help:"The backup's key, if it is not where the server had it. Checked with --force."`
+	Folder  folder `embed:""`
 }
 
 func (restoreCommand) Help() string {
-	return "The backup is verified before anything is replaced. Example:\n\n\tswapd restore /backups/swapd-monday.bak --data /var/lib/swapd"
+	return "Before anything is replaced, the backup is verified and its key is checked. Example:\n\n\tswapd restore /backups/swapd-monday.bak --data /var/lib/swapd"
 }
 
 func (c *restoreCommand) Run(s *session) error {
@@ -57,11 +58,16 @@ func (c *restoreCommand) Run(s *session) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(store.Restore(c.Folder.Data, backup), backup.Close()); err != nil {
+	if err := errors.Join(node.Restore(c.Folder.Data, c.KeyFile, backup), backup.Close()); err != nil {
 		return fmt.Errorf("restore %s: %w", c.File, err)
 	}
-	return s.println("Restored into " + c.Folder.Data + ". Start the server with the key that the backup was made under. " +
-		"Erasures, refusals of consent, and removals and rotations of clients since then are undone: repeat them.")
+	return errors.Join(
+		s.println("Restored into "+c.Folder.Data+". Start the server with the key that the backup was made under."),
+		s.println("Swaps since the backup are gone, unless Kafka still has their records. Import or post the others again."),
+		s.println("Subscriptions, watchlist changes, endpoints and clients since then are gone too: tell your clients to make them again."),
+		s.println("Erasures, refusals of consent, and removals and rotations of clients since then are undone: repeat them."),
+		s.println("A node of a cluster reads all of these again from the cluster's topics."),
+	)
 }
 
 type compactCommand struct {

@@ -16,12 +16,13 @@ type events struct {
 	ID           []string `help:"An event's id; repeats."`
 	Subscription string   `placeholder:"ID" help:"The events of this subscription or watchlist."`
 	Client       string   `placeholder:"NAME" env:"SWAPD_EVENTS_CLIENT" help:"The events of this client."`
+	Endpoint     string   `placeholder:"ID" env:"SWAPD_EVENTS_ENDPOINT" help:"Those for this endpoint, or for the other sinks on this HOST:PORT."`
 	Since        pastTime `placeholder:"TIME" help:"Those queued from then on: RFC 3339, or how long ago."`
 	Until        pastTime `placeholder:"TIME" help:"Those queued up to then."`
 }
 
 func (e events) filter() delivery.Filter {
-	return delivery.Filter{IDs: e.ID, Subscription: e.Subscription, Client: e.Client, Since: e.Since.at, Until: e.Until.at}
+	return delivery.Filter{IDs: e.ID, Subscription: e.Subscription, Client: e.Client, Endpoint: e.Endpoint, Since: e.Since.at, Until: e.Until.at}
 }
 
 type deliveriesCommand struct {
@@ -42,16 +43,20 @@ func (c *deliveriesCommand) Run(s *session) error {
 	}
 	query := admin.DeliveryQuery{Filter: c.Events.filter(), Dead: c.Dead, Limit: c.Limit}
 	return show(s, c.Target, c.Format, admin.ListDeliveries, query, func(deliveries []delivery.Delivery) error {
-		t := table{{"EVENT", "SUBSCRIPTION", "CLIENT", "SINK", "QUEUED", "STATE", "ATTEMPTS", "NEXT", "LATEST RESULTS"}}
-		for _, d := range deliveries {
-			var results []string
-			for _, attempt := range d.Results[max(0, len(d.Results)-3):] {
-				results = append(results, cmp.Or(attempt.Error, formatInt(attempt.Status)))
-			}
-			t.add(d.ID, d.Subscription, d.Client, d.Host, formatTime(d.Queued), d.State, formatInt(d.Attempts), formatTime(d.Due), strings.Join(slices.Compact(results), "; "))
-		}
-		return t.print(s, "There are none.")
+		return printDeliveries(s, deliveries)
 	})
+}
+
+func printDeliveries(s *session, deliveries []delivery.Delivery) error {
+	t := table{{"EVENT", "SUBSCRIPTION", "CLIENT", "SINK", "QUEUED", "STATE", "ATTEMPTS", "NEXT", "LATEST RESULTS"}}
+	for _, d := range deliveries {
+		var results []string
+		for _, attempt := range d.Results[max(0, len(d.Results)-3):] {
+			results = append(results, cmp.Or(attempt.Error, formatInt(attempt.Status)))
+		}
+		t.add(d.ID, d.Subscription, d.Client, d.Host, formatTime(d.Queued), d.State, formatInt(d.Attempts), formatTime(d.Due), strings.Join(slices.Compact(results), "; "))
+	}
+	return t.print(s, "There are none.")
 }
 
 type replayCommand struct {
@@ -69,8 +74,8 @@ func (replayCommand) Help() string {
 func (c *replayCommand) Run(s *session) error {
 	filter := c.Events.filter()
 	filter.IDs = append(filter.IDs, c.IDs...)
-	if !c.All && len(filter.IDs) == 0 && filter.Subscription == "" && filter.Client == "" && filter.Since == 0 && filter.Until == 0 {
-		return usageError{errors.New("say which dead letters: ids, --client, --subscription, --since, --until or --all")}
+	if !c.All && len(filter.IDs) == 0 && filter.Subscription == "" && filter.Client == "" && filter.Endpoint == "" && filter.Since == 0 && filter.Until == 0 {
+		return usageError{errors.New("say which dead letters: ids, --client, --endpoint, --subscription, --since, --until or --all")}
 	}
 	return show(s, c.Target, c.Format, admin.Replay, filter, func(replayed admin.Replayed) error {
 		if replayed.Count == 0 && len(filter.IDs) > 0 {

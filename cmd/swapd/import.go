@@ -53,7 +53,7 @@ type importer struct {
 	file                               string
 	bar                                *progressbar.ProgressBar
 	loaded, rejected, skipped, retimed int
-	partial                            int
+	partial, withoutEffect             int
 	began                              time.Time
 }
 
@@ -93,7 +93,12 @@ func (im *importer) all() error {
 			failures = append(failures, fmt.Errorf("%s: %w", im.file, err))
 		}
 	}
-	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded, im.Kind, im.rejected, im.skipped, time.Since(im.began).Round(time.Millisecond))
+	withoutEffect := min(im.withoutEffect, im.loaded) // A row without a number counts for each of its lines.
+	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded-withoutEffect, im.Kind, im.rejected, im.skipped, time.Since(im.began).Round(time.Millisecond))
+	if withoutEffect > 0 {
+		summary += fmt.Sprintf(" %d had no effect, since their lines were known with that phone or SIM already."+
+			" If the feed was connected first, date the baseline before that with --as-of.", withoutEffect)
+	}
 	if im.partial > 0 {
 		summary += fmt.Sprintf(" %d were partial: one field could not be read or found.", im.partial)
 	}
@@ -153,7 +158,9 @@ func (im *importer) one() error {
 			if im.DryRun {
 				return printLines(im, attaches)
 			}
-			return im.client.PutAttaches(im.session.ctx, attaches)
+			stored, err := im.client.PutAttaches(im.session.ctx, attaches)
+			im.withoutEffect = max(im.withoutEffect, stored.WithoutEffect)
+			return err
 		},
 	}
 	err = reader.Read(in)

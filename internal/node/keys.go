@@ -140,7 +140,7 @@ func (c *Config) bootstrap(ctx context.Context) error {
 			continue
 		}
 		if err == nil {
-			err = errors.Join(store.Restore(c.Data, snapshot), snapshot.Close())
+			err = errors.Join(store.Restore(c.Data, snapshot, nil), snapshot.Close())
 		}
 		if err != nil {
 			return fmt.Errorf("--bootstrap-from: %w", err)

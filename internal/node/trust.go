@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"swapd/delivery"
+	"swapd/internal/operate/inspect"
 	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/internal/worker"
@@ -14,9 +15,11 @@ import (
 // wireTrust builds the gate from all that can make a "no" wrong on this node.
 func (p *parts) wireTrust() error {
 	c, db := p.config, p.Log.DB()
-	p.trust = &trust.Gate{Lines: p.Lines, Feed: p.Feed, Strict: c.Strict, Node: []func() error{db.Writable, p.Intake.Fresh}}
+	p.trust = &trust.Gate{Lines: p.Lines, Feed: p.Feed, Strict: c.Strict}
+	p.addCheck(db.Writable, "Make room on the data folder's disk, or mend it. The node then carries on by itself.")
+	p.addCheck(p.Intake.Fresh, "This passes once the data file can be written. Have the probes send those attaches again.")
 	if p.member != nil {
-		p.trust.Node = append(p.trust.Node, p.member.Fresh)
+		p.addCheck(p.member.Fresh, "Check that this node reaches Kafka, and may read and write the cluster's topics.")
 	}
 	before, _, err := lastRuns.Read(db, lastRunKey)
 	if err != nil {
@@ -24,9 +27,15 @@ func (p *parts) wireTrust() error {
 	}
 	if before.FromKafka && p.kafka == nil && c.MaxLag > 0 {
 		p.log.Warn("answers that could be wrong are refused with 503", "reason", errNoBrokers)
-		p.trust.Node = append(p.trust.Node, func() error { return errNoBrokers })
+		p.addCheck(func() error { return errNoBrokers }, "Restart with one of those flags.")
 	}
 	return nil
+}
+
+// addCheck adds a condition for a "no", and what an operator should do when it fails.
+func (p *parts) addCheck(fresh func() error, next string) {
+	p.trust.Node = append(p.trust.Node, fresh)
+	p.checks = append(p.checks, inspect.Check{Fresh: fresh, Next: next})
 }
 
 // Fresh returns nil while a "no" can be trusted, and otherwise why not.

@@ -56,6 +56,7 @@ type parts struct {
 	Intake *ingest.Intake
 	Lines  *detector.Detector
 	trust  *trust.Gate
+	checks []inspect.Check
 
 	Subscriptions *subscriptions.Service
 	Outbox        *delivery.Outbox
@@ -76,6 +77,7 @@ type parts struct {
 	Eraser  *erasure.Eraser
 	jobs    worker.Health
 	status  *inspect.StatusReader
+	clients *inspect.ClientReader
 	metrics *metrics.Metrics
 }
 
@@ -261,7 +263,7 @@ func (p *parts) wireAPI() (err error) {
 		Clients: p.Clients, Gate: auth.NewGate(source, p.Clients, p.Consents.Check, c.RateLimit), Issuer: p.Issuer,
 		Permits: p.Consents.Permits, Refuses: p.Consents.Refuses,
 		More:  slices.Concat(p.Subscribers.Routes(), p.Consents.Routes(), p.Sponsor.Routes()),
-		Audit: p.Audit, Observe: p.metrics.Observe, Log: p.log,
+		Audit: p.Audit, Observe: p.metrics.Observe, ObserveClient: p.clients.Traffic.Count, Log: p.log,
 	})
 	p.Clients.Scopes = p.api.Scopes()
 	return nil

@@ -11,7 +11,7 @@ import (
 
 // clusterOfOne takes turns between a single node and a cluster of one, and keeps the median of each.
 func (b *bench) clusterOfOne() {
-	const rounds, perRound = 5, subscribed / 5
+	const rounds, perRound = 5, subscribed / 10
 	var creating, delivering [2][]float64
 	sink := &countingSink{}
 	server := httptest.NewServer(sink)

@@ -10,11 +10,12 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"swapd/test/rig"
@@ -52,9 +53,8 @@ func (b browser) evaluate(script string) string {
 // awaitText waits until an element's text matches a pattern.
 func (b browser) awaitText(selector, pattern string) {
 	b.t.Helper()
-	rig.Await(b.t, selector+" shows "+pattern, func() bool {
-		return regexp.MustCompile(pattern).MatchString(b.evaluate(fmt.Sprintf("document.readyState == 'complete' && document.querySelector(%q)?.innerText", selector)))
-	})
+	script := fmt.Sprintf("document.readyState == 'complete' && document.querySelector(%q)?.innerText", selector)
+	require.EventuallyWithT(b.t, func(t *assert.CollectT) { assert.Regexp(t, pattern, b.evaluate(script)) }, rig.Timeout, 20*time.Millisecond, selector)
 }
 
 // look requires the page to fit a laptop and a phone.
@@ -69,65 +69,6 @@ func (b browser) look(name string) {
 			require.NoError(b.t, os.WriteFile(filepath.Join(*screenshots, fmt.Sprintf("%s-%d.png", name, width)), picture, 0o600))
 		}
 	}
-}
-
-func TestTheConsoleInABrowser(t *testing.T) {
-	b := openBrowser(t)
-	s, sink := startDemo(t, "--retry-for", "200ms", "--retry-initial", "50ms"), rig.NewSink(t)
-	const markup = `<img src=x onerror="document.title='ran'">`
-	sink.Answer(func(w http.ResponseWriter, _ rig.Request) int { // Its garbage must not reach the page.
-		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
-			_, _ = fmt.Fprint(conn, strings.ReplaceAll(markup, " ", "/")+"\r\n\r\n")
-			_ = conn.Close()
-		}
-		panic(http.ErrAbortHandler)
-	})
-	b.do(chromedp.Navigate(s.AdminURL))
-	b.awaitText("h1", "Sign in")
-	b.do(chromedp.Navigate(s.CLI("console")))
-	b.awaitText("#live", `Answers are fresh[\s\S]*network.attach/2`)
-
-	b.do(chromedp.Click("#swap"))
-	b.awaitText(".Deliveries .total", "^3$") // Without a reload. The demo has sent two of its own.
-	b.awaitText("#swaps", `\+44\*+00\s+device`)
-	require.NotContains(t, b.evaluate("document.body.innerText"), "447700900")
-	require.Equal(t, "true", b.evaluate("performance.getEntriesByType('resource').every(r => r.name.startsWith(location.origin))"))
-	b.look("overview")
-
-	lookUp := func(text string) {
-		b.do(chromedp.Navigate(s.AdminURL+"/console/line"), chromedp.SendKeys("input[name=number]", text), chromedp.Click(".search button"))
-	}
-	lookUp(`">` + markup)
-	b.awaitText(".banner", "international form")
-	require.Equal(t, "0", b.evaluate("document.querySelectorAll('main img').length"))
-	lookUp("+44 7700 900000")
-	b.awaitText(".timeline", `device swap 86\d+ differs from the one before[\s\S]*same as before[\s\S]*first seen on the line`)
-	b.look("line")
-
-	s.App.Subscribe("device", rig.Number(500), sink.URL, "")
-	s.App.Post("/ingest/v1/attaches", `{"msisdn":"`+rig.Number(500)+`","imei":"350000000000010"} {"msisdn":"0770"}`).Want(200)
-	s.AwaitStatus("deadLetters", "1")
-	b.do(chromedp.Navigate(s.AdminURL+"/console/subscriptions"), chromedp.Click("#dead summary"))
-	b.awaitText("#dead", "not valid HTTP")
-	require.Equal(t, "0", b.evaluate("document.querySelectorAll('main img').length"))
-	b.look("subscriptions")
-
-	// Another site on the same host gets the cookie sent, and still cannot press the button.
-	attacker := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = fmt.Fprintf(w, `<!doctype html><form method="post" action="%s/console/replay"><button>Win</button></form>`, s.AdminURL)
-	}))
-	defer attacker.Close()
-	sink.Status(http.StatusOK)
-	b.do(chromedp.Navigate(attacker.URL), chromedp.Click("button"))
-	b.awaitText("body", "cross-origin")
-	require.Equal(t, "1", s.Status().Get("deadLetters"))
-	b.do(chromedp.Navigate(s.AdminURL+"/console/subscriptions"), chromedp.Click("button.replay"))
-	b.awaitText("#replayed", "1")
-	sink.Await(1)
-
-	b.do(chromedp.Navigate(s.AdminURL + "/console/rejects"))
-	b.awaitText("table", "--country-code")
-	b.look("rejects")
 }
 
 func TestTheConsentPageInABrowser(t *testing.T) {

@@ -16,6 +16,12 @@ func limitFileSize(t *testing.T, s *rig.Server, size uint64) {
 	require.NoError(t, unix.Prlimit(s.PID(), unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil))
 }
 
+// fillDisk makes every write of the server fail. It reports false on a system where tests cannot do that.
+func fillDisk(t *testing.T, s *rig.Server) bool {
+	limitFileSize(t, s, 8<<10)
+	return true
+}
+
 func TestANodeThatCannotStoreAnAttachSaysNoToNobodyAndThenDoubtsItsLine(t *testing.T) {
 	t.Parallel()
 	s, sink := rig.Start(t), rig.NewSink(t)

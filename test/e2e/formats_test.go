@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"swapd/test/rig"
 )
@@ -24,8 +25,12 @@ var writeFormat = flag.String("write-format", "", "add the samples of a new form
 type sample struct {
 	Backup             []byte   `json:"backup,omitempty"`
 	Commands, Attaches [][]byte `json:",omitempty"`
+	// AttachKeys has the key of each of Attaches, from format 2 on.
+	AttachKeys [][]byte `json:",omitempty"`
 
 	ClientSecret, WebhookSecret, Subscription, SwappedAt string
+	// Endpoint is set from format 2 on.
+	Endpoint string `json:",omitempty"`
 }
 
 const (
@@ -33,11 +38,15 @@ const (
 	lifetime   = "876000h"
 )
 
-func sampleFlags(proxy *rig.Sink) []string {
-	return []string{"--sink-proxy", proxy.URL, "--retry-for", lifetime, "--keep-dead", lifetime}
+func (d *sample) flags(proxy *rig.Sink) []string {
+	flags := []string{"--sink-proxy", proxy.URL, "--retry-for", lifetime, "--keep-dead", lifetime}
+	if d.Endpoint != "" {
+		flags = append(flags, "--keep-events", lifetime, "--imsi-prefix", "00101", "--imsi-wait", lifetime)
+	}
+	return flags
 }
 
-// fill stores one of everything.
+// fill stores one of everything that format 1 has.
 func (d *sample) fill(t *testing.T, s *rig.Server, proxy *rig.Sink) {
 	proxy.Status(503)
 	secrets := rig.JSON(s.CLI("client", "add", "app", "--purpose", fraud+"=consent"))
@@ -76,24 +85,78 @@ func (d *sample) requireWhole(t *testing.T, s *rig.Server, proxy *rig.Sink) {
 		told = append(told, r.Event.Get("time")+r.Header.Get("Authorization")+r.Event.Get("reason"))
 	}
 	require.ElementsMatch(t, []string{d.SwappedAt + "Bearer sink-token", "USER_DEREGISTERED"}, told)
+	if d.Endpoint != "" {
+		d.requireFormat2(t, s, c)
+	}
+}
+
+// The lines of format 2's samples.
+var partialLine, watchLine, doubtedLine, provisionedLine = rig.Number(21), rig.Number(22), rig.Number(23), rig.Number(24)
+
+const waitingSIM = 99
+
+// fillFormat2 stores one of everything that format 2 adds.
+func (d *sample) fillFormat2(s *rig.Server) {
+	d.Endpoint = s.App.Post("/webhooks/v1/endpoints", `{"url":"`+sampleSink+`/registered","auth":{"type":"basic","username":"u","password":"p"}}`).Want(201).Body.Get("id")
+	s.App.Do("PUT", "/watchlists/v1/customers", `{"sink":"none","kinds":["sim"]}`).Want(201)
+	s.App.Post("/watchlists/v1/customers/numbers", `{"add":["`+provisionedLine+`","`+partialLine+`"]}`).Want(200)
+	hour := func(h int) time.Time { return sampleEpoch.Add(time.Duration(h) * time.Hour) }
+	s.App.Ingest(rig.Attach(partialLine, 1, 21, hour(0)), rig.Attach(partialLine, 1, 21, hour(1)), rig.Attach(partialLine, 0, 21, hour(2)), rig.Attach(partialLine, 1, 0, hour(3)))
+	for h := 0; h < 40; h += 4 {
+		s.App.Ingest(rig.Attach(watchLine, 1, 22, hour(h)), rig.Attach(watchLine, 2, 32, hour(h+1)), rig.Attach(watchLine, 0, 22, hour(h+2)), rig.Attach(watchLine, 0, 32, hour(h+3)))
+	}
+	s.App.Ingest(withMember(rig.Attach(doubtedLine, 1, 23, hour(0)), `"probe":"mme-1"`), rig.Attach("", 5, waitingSIM, hour(0)))
+	s.App.Post("/ingest/v1/attaches", `{"msisdn":"`+doubtedLine+`","imei":"?"}`).Want(200)
+	s.App.Post("/ingest/v1/sims", rig.Attach(provisionedLine, 0, 24, time.Now())).Want(200)
+	rig.Await(s.App.T, "the watchlist's event is logged", func() bool { return len(loggedEvents(s.App)) == 1 })
+}
+
+var sampleEpoch = time.Date(2026, 1, 2, 0, 0, 0, 0, time.UTC)
+
+func loggedEvents(c rig.Caller) []string {
+	return rig.Each(c.Get("/webhooks/v1/events?status=logged").Want(200).Body.Items("events"), "event.data.phoneNumber")
+}
+
+func (d *sample) requireFormat2(t *testing.T, s *rig.Server, c rig.Caller) {
+	require.Equal(t, "u", c.Get("/webhooks/v1/endpoints/"+d.Endpoint).Want(200).Body.Get("auth.username"))
+	require.Equal(t, `["`+partialLine+`","`+provisionedLine+`"]`, c.Get("/watchlists/v1/customers/numbers").Body.Get("numbers"))
+	rig.Await(t, "the watchlist's event is logged", func() bool { return slices.Equal(loggedEvents(c), []string{provisionedLine}) })
+	stored := func(number, list, field string) []string {
+		return rig.Each(rig.JSON(s.CLI("line", number, "--json")).Items(list), field)
+	}
+	require.Equal(t, []string{"001010000000021", "001010000000021", "001010000000021", ""}, stored(partialLine, "history", "imsi"))
+	require.Equal(t, rig.Stamp(sampleEpoch.Add(time.Hour)), c.Date("device", watchLine))
+	require.Contains(t, stored(watchLine, "history", "time"), rig.Stamp(sampleEpoch.Add(37*time.Hour)))
+	require.Equal(t, []string{"device"}, stored(doubtedLine, "doubts", "kind"))
+	require.Equal(t, []string{"replace"}, stored(provisionedLine, "history", "event"))
+	require.Equal(t, []string{"mme-1"}, rig.Each(s.Status().Items("probes"), "name"))
+	s.Feed(rig.Attach(rig.Number(waitingSIM), 0, waitingSIM, time.Now()), "import", "-")
+	require.Equal(t, rig.Stamp(sampleEpoch), c.Date("device", rig.Number(waitingSIM)))
 }
 
 func startOnSample(t *testing.T, d *sample, proxy *rig.Sink) (*rig.Server, cluster) {
 	c := newCluster(t, rig.NewKafka(t))
 	c.feed = "" // The topics are among the settings that a cluster's log holds.
-	s := c.node(sampleFlags(proxy)...)
-	for topic, records := range map[string][][]byte{c.commands: d.Commands, c.attaches(): d.Attaches} {
-		c.kafka.CreateTopic(topic, 1)
-		for _, record := range records {
-			c.kafka.Produce(topic, 0, string(record))
+	s := c.node(d.flags(proxy)...)
+	c.kafka.CreateTopic(c.commands, 1)
+	c.kafka.CreateTopic(c.attaches(), 1)
+	for _, command := range d.Commands {
+		c.kafka.Produce(c.commands, 0, string(command))
+	}
+	producer := c.kafka.Producer()
+	for i, value := range d.Attaches {
+		record := &kgo.Record{Topic: c.attaches(), Value: value}
+		if d.AttachKeys != nil {
+			record.Key = d.AttachKeys[i]
 		}
+		require.NoError(t, producer.ProduceSync(t.Context(), record).FirstErr())
 	}
 	s.Crash()
 	return s, c
 }
 
 func singleOnSample(t *testing.T, d *sample, proxy *rig.Sink) *rig.Server {
-	s := rig.New(t, slices.Concat(rig.LocalSinks, sampleFlags(proxy))...)
+	s := rig.New(t, slices.Concat(rig.LocalSinks, d.flags(proxy))...)
 	s.Env = []string{"SWAPD_KEY=" + clusterKey}
 	if d.Backup != nil {
 		s.CLI("restore", rig.WriteFile(t, "backup", string(d.Backup)))
@@ -121,7 +184,7 @@ func TestDataOfEveryFormatOpensWhole(t *testing.T) {
 				d.requireWhole(t, singleOnSample(t, &d, proxy), proxy)
 			} else {
 				s, _ := startOnSample(t, &d, proxy)
-				s.AwaitStatus("lines", "2")
+				s.AwaitStatus("lines", map[bool]string{false: "2", true: "6"}[d.Endpoint != ""])
 				d.requireWhole(t, s, proxy)
 			}
 		})
@@ -129,19 +192,23 @@ func TestDataOfEveryFormatOpensWhole(t *testing.T) {
 }
 
 func writeSamples(t *testing.T) {
-	var file, topics sample
+	file, topics := sample{Endpoint: "not made yet"}, sample{Endpoint: "not made yet"}
 	proxy := rig.NewSink(t)
 	s := singleOnSample(t, &file, proxy)
 	file.fill(t, s, proxy)
+	file.fillFormat2(s)
 	file.Backup = []byte(s.Admin().Post("/admin/v1/backup", "").Want(200).Body)
 
 	s, c := startOnSample(t, &topics, proxy)
 	topics.fill(t, s, proxy)
+	topics.fillFormat2(s)
 	s.Stop()
-	for topic, records := range map[string]*[][]byte{c.commands: &topics.Commands, c.attaches(): &topics.Attaches} {
-		for _, record := range c.read(topic) {
-			*records = append(*records, []byte(record))
-		}
+	for _, record := range c.kafka.ReadAll(c.commands) {
+		topics.Commands = append(topics.Commands, record.Value)
+	}
+	for _, record := range c.kafka.ReadAll(c.attaches()) {
+		topics.Attaches = append(topics.Attaches, record.Value)
+		topics.AttachKeys = append(topics.AttachKeys, record.Key)
 	}
 	for name, d := range map[string]sample{"file": file, "topics": topics} {
 		data, err := json.Marshal(d)

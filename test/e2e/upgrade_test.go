@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -80,4 +81,38 @@ func TestKafkaTheLastReleaseJoinsANewClusterUntilANewFeatureIsUsed(t *testing.T)
 	old.Binary = rig.Binary
 	old.Crash()
 	require.Equal(t, "true", old.App.Check("sim", line))
+}
+
+// It has Kafka in its name so that it runs with the other tests that need the last release.
+func TestKafkaADataFolderAndABackupOfTheLastReleaseAreUpgraded(t *testing.T) {
+	t.Parallel()
+	release, proxy := rig.Release(t), rig.NewSink(t)
+	var d sample
+	s := rig.New(t, slices.Concat(rig.LocalSinks, d.flags(proxy))...)
+	s.Binary = release
+	s.Crash()
+	d.fill(t, s, proxy)
+	backup := filepath.Join(t.TempDir(), "backup")
+	s.CLI("backup", backup)
+	s.Kill()
+
+	startUpgraded := func() {
+		proxy := rig.NewSink(t)
+		s.Binary, s.Args = rig.Binary, slices.Concat(rig.LocalSinks, d.flags(proxy))
+		s.Crash()
+		d.requireWhole(t, s, proxy)
+		s.Stop()
+	}
+	startUpgraded()
+
+	s.Binary = release
+	requireRefusal(t, s, "format version 2")
+	s.CLI("restore", backup, "--force") // This is the way back.
+	s.Crash()
+	require.Equal(t, d.SwappedAt, s.App.Date("device", line))
+	s.Stop()
+
+	s.Binary = rig.Binary
+	s.CLI("restore", backup, "--force")
+	startUpgraded()
 }

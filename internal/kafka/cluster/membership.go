@@ -9,6 +9,7 @@ import (
 
 	"swapd/internal/kafka/broker"
 	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/seal"
 	"swapd/internal/storage/store"
 )
 
@@ -35,6 +36,12 @@ type membership struct {
 func NameIn(db *store.DB) (string, error) {
 	state, _, err := memberships.Read(db, onlyKey)
 	return state.Name, err
+}
+
+// FirstKeyIn returns the fingerprint of the key that the file's cluster was founded with.
+func FirstKeyIn(db *store.DB) (seal.Fingerprint, error) {
+	state, _, err := memberships.Read(db, onlyKey)
+	return state.Stamp.Key, err
 }
 
 type joinRequest struct {

@@ -184,3 +184,9 @@ func (l *Ledger) hashedKey(line ident.Number) []byte {
 	hash := l.config.Keys.First().Derive("erased " + line.String())
 	return hash[:16]
 }
+
+// Holds reports whether there is a consent record about a line.
+func Holds(tx *store.Tx, line ident.Number) bool {
+	_, ok := consents.Get(tx, line.Key())
+	return ok
+}

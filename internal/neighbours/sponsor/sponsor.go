@@ -155,6 +155,12 @@ func (s *Service) Erase(tx *store.Tx, line ident.Number, now ident.Millis) {
 	}
 }
 
+// Holds reports whether a line has a session, active or ended.
+func Holds(tx *store.Tx, line ident.Number) bool {
+	key, _ := byLine.First(tx, line.Key())
+	return key != nil
+}
+
 // Reseal seals the secrets of all webhooks with the current key.
 func (s *Service) Reseal(ctx context.Context) error {
 	sinks := s.config.Sinks

@@ -65,12 +65,16 @@ func (o Operation[Request, Response]) Call(ctx context.Context, c Client, reques
 }
 
 // PutAttaches returns once the attaches are durable.
-func (c Client) PutAttaches(ctx context.Context, attaches []ident.Attach) error {
+func (c Client) PutAttaches(ctx context.Context, attaches []ident.Attach) (stored Stored, err error) {
 	answer, err := c.post(ctx, attachesPath, ident.Pack(attaches))
 	if err != nil {
-		return err
+		return stored, err
 	}
-	return answer.Close()
+	body, err := io.ReadAll(answer)
+	if err == nil && len(body) > 0 { // Only a baseline gets one.
+		err = json.Unmarshal(body, &stored)
+	}
+	return stored, errors.Join(err, answer.Close())
 }
 
 // Backup returns a backup as it arrives. The caller closes it.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"swapd/delivery"
@@ -25,7 +26,7 @@ type Operation[Request, Response any] string
 const (
 	GetStatus      = Operation[None, inspect.Status]("status")
 	GetLine        = Operation[ForLine, inspect.Line]("line")
-	EraseLine      = Operation[ForLine, None]("erase")
+	EraseLine      = Operation[ForLine, Erased]("erase")
 	ListRejects    = Operation[None, []ingest.Reject]("rejects")
 	AcceptGaps     = Operation[None, []ingest.Gap]("accept-gap")
 	ListDeliveries = Operation[DeliveryQuery, []delivery.Delivery]("deliveries")
@@ -50,6 +51,18 @@ type None struct{}
 // ForLine names a line.
 type ForLine struct {
 	Number ident.Number `json:"phoneNumber"`
+}
+
+// Erased is the result of erasing a line.
+type Erased struct {
+	// Unknown says that this node held nothing about it.
+	Unknown bool `json:"unknown,omitzero"`
+}
+
+// Stored is the result of putting attaches.
+type Stored struct {
+	// WithoutEffect counts the rows of their baseline import so far that have changed nothing.
+	WithoutEffect int `json:"withoutEffect"`
 }
 
 // ForClient names a client.
@@ -103,21 +116,19 @@ func (s *Service) operations(mux *http.ServeMux) {
 		}
 		return s.Lines.Read(ctx, r.Number)
 	})
-	EraseLine.Serve(mux, func(_ context.Context, r ForLine) (None, error) {
-		if r.Number == 0 {
-			return None{}, errNoNumber
-		}
-		s.Audit.Record(audit.Entry{Operation: "admin erase", Line: r.Number})
-		return None{}, s.Eraser.Erase(r.Number)
-	})
+	EraseLine.Serve(mux, s.erase)
 	ListRejects.Serve(mux, func(context.Context, None) ([]ingest.Reject, error) { return ingest.Rejects(s.Log.DB()) })
 	AcceptGaps.Serve(mux, func(context.Context, None) ([]ingest.Gap, error) { return s.Feed.AcceptGaps() })
 	ListDeliveries.Serve(mux, func(ctx context.Context, q DeliveryQuery) ([]delivery.Delivery, error) {
-		s.sync(ctx)
+		if err := s.checkClient(ctx, q.Client); err != nil {
+			return nil, err
+		}
 		return s.Outbox.Deliveries(q.Filter, q.Dead, max(1, min(q.Limit, MaxDeliveries)))
 	})
 	Replay.Serve(mux, func(ctx context.Context, f delivery.Filter) (r Replayed, err error) {
-		s.sync(ctx)
+		if err := s.checkClient(ctx, f.Client); err != nil {
+			return r, err
+		}
 		r.Count, err = s.Outbox.Replay(f)
 		return r, err
 	})
@@ -128,21 +139,48 @@ func (s *Service) operations(mux *http.ServeMux) {
 	s.clientOperations(mux)
 }
 
+// erase goes ahead for an unknown line too, since this node may be behind the feed or the other nodes.
+func (s *Service) erase(ctx context.Context, r ForLine) (Erased, error) {
+	if r.Number == 0 {
+		return Erased{}, errNoNumber
+	}
+	known, err := s.Lines.Knows(ctx, r.Number)
+	if err != nil {
+		return Erased{}, err
+	}
+	s.Audit.Record(audit.Entry{Operation: "admin erase", Line: r.Number})
+	return Erased{Unknown: !known}, s.Eraser.Erase(r.Number)
+}
+
+// checkClient syncs, and refuses a name that no client has, since a slip would otherwise look like a client without trouble.
+func (s *Service) checkClient(ctx context.Context, name string) error {
+	s.sync(ctx)
+	if name == "" {
+		return nil
+	}
+	all, err := s.Clients.List()
+	known := slices.ContainsFunc(all, func(c inspect.ClientSummary) bool { return c.Client == name || c.Client == delivery.OtherClients })
+	if err == nil && !known {
+		return fmt.Errorf("%w: no client is called %q: see swapd client list", ErrRequest, name)
+	}
+	return err
+}
+
 func (s *Service) clientOperations(mux *http.ServeMux) {
-	AddClient.Serve(mux, func(_ context.Context, c auth.Settings) (auth.Credentials, error) { return s.Clients.Add(c) })
+	AddClient.Serve(mux, func(_ context.Context, c auth.Settings) (auth.Credentials, error) { return s.Registry.Add(c) })
 	UpdateClient.Serve(mux, func(ctx context.Context, c auth.Settings) (auth.Settings, error) {
 		if err := s.Log.Sync(ctx); err != nil {
 			return c, err
 		}
-		return s.Clients.Update(c)
+		return s.Registry.Update(c)
 	})
 	RotateClient.Serve(mux, func(_ context.Context, c ForClient) (auth.Credentials, error) {
-		return s.Clients.Rotate(c.Name, c.Rotation)
+		return s.Registry.Rotate(c.Name, c.Rotation)
 	})
-	RemoveClient.Serve(mux, func(_ context.Context, c ForClient) (None, error) { return None{}, s.Clients.Remove(c.Name) })
+	RemoveClient.Serve(mux, func(_ context.Context, c ForClient) (None, error) { return None{}, s.Registry.Remove(c.Name) })
 	ListClients.Serve(mux, func(ctx context.Context, _ None) ([]auth.Settings, error) {
 		s.sync(ctx)
-		return s.Clients.List(), nil
+		return s.Registry.List(), nil
 	})
 	MintToken.Serve(mux, func(ctx context.Context, r TokenRequest) (string, error) {
 		if s.Issuer == nil {

@@ -107,6 +107,8 @@ func (s *Service) putAttaches(w http.ResponseWriter, r *http.Request) {
 		fail(w, fmt.Errorf("%w: records without a number need a server that runs with --imsi-prefix", ErrRequest))
 	} else if err := s.Intake.Load(r.Context(), attaches); err != nil {
 		fail(w, err)
+	} else if len(attaches) > 0 && attaches[0].Origin == ident.Baseline {
+		httpjson.Write(w, http.StatusOK, Stored{s.Detector.RowsWithoutEffect(attaches[0].Arrived)})
 	}
 }
 

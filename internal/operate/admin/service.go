@@ -6,6 +6,7 @@ import (
 	"context"
 
 	"swapd/delivery"
+	"swapd/detector"
 	"swapd/ingest"
 	"swapd/internal/auth"
 	"swapd/internal/neighbours/consent"
@@ -19,17 +20,19 @@ import (
 
 // Service carries out the operations.
 type Service struct {
-	Status *inspect.StatusReader
-	Lines  *inspect.LineReader
+	Status  *inspect.StatusReader
+	Lines   *inspect.LineReader
+	Clients *inspect.ClientReader
 
 	// JoinsBySIM says that attaches without a number can be applied.
 	JoinsBySIM bool
 
-	Log     *cmdlog.Log
-	Feed    *ingest.Feed
-	Intake  *ingest.Intake
-	Outbox  *delivery.Outbox
-	Clients *auth.Registry
+	Log      *cmdlog.Log
+	Feed     *ingest.Feed
+	Intake   *ingest.Intake
+	Outbox   *delivery.Outbox
+	Detector *detector.Detector
+	Registry *auth.Registry
 	// Issuer is nil when tokens come from the operator's own server.
 	Issuer      *auth.Issuer
 	Audit       *audit.Log

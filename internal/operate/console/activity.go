@@ -1,89 +1,157 @@
 package console
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"swapd/detector"
-	"swapd/internal/ident"
+	"swapd/internal/operate/inspect"
 	"swapd/internal/worker"
 )
 
 const (
-	sampleEvery = 2 * time.Second
-	keptSamples = 61 // Two minutes.
-	keptSwaps   = 8
+	sampleEvery = 10 * time.Second
+	keptMinutes = 24 * 60
 )
 
-var chartNames = [...]string{"Attaches", "Swaps", "Deliveries"}
+// series is one of the things that are counted over time.
+type series int
 
-// activity is the recent past, for the overview. It holds no full number, so an erasure need not reach it.
-type activity struct {
-	mu      sync.Mutex
-	samples [][len(chartNames)]uint64 // Running totals.
-	swaps   []recentSwap
+const (
+	attaches series = iota
+	rejects
+	swaps
+	requests
+	requestErrors
+	deliveries
+	failedAttempts
+	seriesCount
+)
+
+type counts [seriesCount]uint64
+
+func (c *counts) add(more counts) {
+	for s, n := range more {
+		c[s] += n
+	}
 }
 
-type recentSwap struct {
-	Number, Kind string
-	At           ident.Millis
+// history is what has been counted in each minute of the last day. It has only the minutes in which something was.
+type history struct {
+	totals  counts
+	minutes []minute
+}
+
+type minute struct {
+	// number counts from the Unix epoch.
+	number int64
+	counts
+}
+
+func minuteOf(t time.Time) int64 { return t.Unix() / 60 }
+
+// record takes the totals since the start, and puts what they have grown by in the present minute.
+func (h *history) record(now time.Time, totals counts) {
+	var grown counts
+	for s, total := range totals {
+		grown[s] = total - min(total, h.totals[s])
+	}
+	h.totals.add(grown)
+	present := minuteOf(now)
+	h.minutes = slices.DeleteFunc(h.minutes, func(m minute) bool { return m.number <= present-keptMinutes })
+	switch n := len(h.minutes); {
+	case grown == counts{}:
+	case n > 0 && h.minutes[n-1].number >= present:
+		h.minutes[n-1].add(grown)
+	default:
+		h.minutes = append(h.minutes, minute{present, grown})
+	}
+}
+
+// sum returns the counts of the minutes from one up to, but without, another.
+func (h *history) sum(from, to int64) (sum counts) {
+	first, _ := slices.BinarySearchFunc(h.minutes, from, func(m minute, from int64) int { return int(m.number - from) })
+	for _, m := range h.minutes[first:] {
+		if m.number >= to {
+			break
+		}
+		sum.add(m.counts)
+	}
+	return sum
+}
+
+// activity is the recent past of the node, and of each client. It is in memory only, and so begins with the process.
+type activity struct {
+	began time.Time
+
+	mu       sync.Mutex
+	node     history
+	byClient map[string]*history
+}
+
+func newActivity(now time.Time) *activity {
+	return &activity{began: now, byClient: map[string]*history{}}
+}
+
+// ofNode returns a copy of the node's history, and ofClient one of a client's.
+func (a *activity) ofNode() history {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return history{minutes: slices.Clone(a.node.minutes)}
+}
+
+func (a *activity) ofClient(name string) history {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if h := a.byClient[name]; h != nil {
+		return history{minutes: slices.Clone(h.minutes)}
+	}
+	return history{}
 }
 
 // Run samples the node's counters until ctx ends.
 func (c *Console) Run(ctx context.Context) error {
-	for a := c.activity; ; {
-		if s, err := c.config.Status(); err == nil {
-			a.mu.Lock()
-			a.samples = append(a.samples[max(0, len(a.samples)-keptSamples+1):], [...]uint64{s.Accepted, s.DeviceSwaps + s.SIMSwaps, s.Delivered})
-			a.mu.Unlock()
-		}
-		if !worker.Sleep(ctx, sampleEvery) {
-			return nil
-		}
+	for worker.Sleep(ctx, sampleEvery) {
+		_, _ = c.sample() // The next sample makes up for one that fails.
 	}
+	return nil
 }
 
-func (a *activity) swapped(swaps []detector.Swap) {
+// figures are those of one moment.
+type figures struct {
+	status  inspect.Status
+	clients []inspect.ClientSummary
+}
+
+// sample reads the present figures, and brings the histories up to date with them.
+func (c *Console) sample() (now figures, err error) {
+	var clientsErr error
+	now.clients, clientsErr = c.config.Clients.List()
+	now.status, err = c.config.Status()
+	if err = cmp.Or(err, clientsErr); err == nil {
+		c.activity.record(time.Now(), &now)
+	}
+	return now, err
+}
+
+func (a *activity) record(at time.Time, now *figures) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, swap := range swaps[max(0, len(swaps)-keptSwaps):] {
-		a.swaps = append(a.swaps[max(0, len(a.swaps)-keptSwaps+1):], recentSwap{swap.Number.Masked(), swap.Kind.String(), swap.At})
-	}
-}
-
-// chart is a rate over time, drawn in a box of 120 by 40.
-type chart struct {
-	Name       string
-	Total      uint64
-	Rate, Peak float64
-	Line, Area string // The points of an SVG polyline, and of the polygon under it.
-}
-
-func (a *activity) view() (charts []chart, swaps []recentSwap) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for series, name := range chartNames {
-		c := chart{Name: name}
-		rates := make([]float64, keptSamples-1)
-		for i := 1; i < len(a.samples); i++ {
-			c.Total = a.samples[i][series]
-			c.Rate = float64(c.Total-a.samples[i-1][series]) / sampleEvery.Seconds()
-			rates[len(rates)-len(a.samples)+i] = c.Rate
+	s := &now.status
+	node := counts{attaches: s.Accepted, rejects: s.Rejected, swaps: s.DeviceSwaps + s.SIMSwaps, deliveries: s.Delivered, failedAttempts: s.Failed}
+	for _, client := range now.clients {
+		errors := client.Rejected + client.Failed
+		own := counts{requests: client.Answered + errors, requestErrors: errors, deliveries: client.Successes, failedAttempts: client.Failures}
+		node[requests] += own[requests]
+		node[requestErrors] += errors
+		if a.byClient[client.Client] == nil && own != (counts{}) {
+			a.byClient[client.Client] = &history{}
 		}
-		c.Peak = slices.Max(rates)
-		var points strings.Builder
-		for i, rate := range rates {
-			fmt.Fprintf(&points, "%.1f,%.1f ", float64(i)*120/float64(len(rates)-1), 39-36*rate/max(c.Peak, 1))
+		if h := a.byClient[client.Client]; h != nil {
+			h.record(at, own)
 		}
-		c.Line = points.String()
-		c.Area = "0,40 " + points.String() + "120,40"
-		charts = append(charts, c)
 	}
-	swaps = slices.Clone(a.swaps)
-	slices.Reverse(swaps)
-	return charts, swaps
+	a.node.record(at, node)
 }

@@ -11,6 +11,7 @@ import (
 	"html/template"
 	"io/fs"
 	"net/http"
+	"time"
 
 	"swapd/delivery"
 	"swapd/detector"
@@ -18,6 +19,7 @@ import (
 	"swapd/internal/ident"
 	"swapd/internal/operate/inspect"
 	"swapd/internal/storage/seal"
+	"swapd/internal/trust/sources"
 )
 
 // Path is where the console is served.
@@ -26,6 +28,7 @@ const Path = "/console/"
 const (
 	shownDeliveries = 50
 	shownRejects    = 200
+	shownDoubts     = 50
 	maxForm         = 4 << 10
 )
 
@@ -43,9 +46,10 @@ type Config struct {
 	Line    func(context.Context, ident.Number) (inspect.Line, error)
 	Rejects func() ([]ingest.Reject, error)
 	Counts  func() ingest.Counts
+	Lapses  func() []sources.Lapse
+	Clients *inspect.ClientReader
 	Outbox  *delivery.Outbox
-	// OnSwap registers a listener for swaps.
-	OnSwap func(func([]detector.Swap))
+	Lines   *detector.Detector
 }
 
 // Console serves the pages.
@@ -57,13 +61,14 @@ type Console struct {
 	key      seal.Key
 	pages    *template.Template
 	activity *activity
+	swaps    *recentSwaps
 }
 
 // New returns the console of a node. Call it before the node runs.
 func New(config Config) *Console {
-	c := &Console{config: config, key: seal.FromSecret(config.AdminToken).Derive("console"), activity: &activity{}}
+	c := &Console{config: config, key: seal.FromSecret(config.AdminToken).Derive("console"), activity: newActivity(time.Now()), swaps: &recentSwaps{}}
 	c.pages = template.Must(template.New("").Funcs(formats).ParseFS(files, "pages/*.html"))
-	config.OnSwap(c.activity.swapped)
+	config.Lines.OnSwap(c.swaps.add)
 	return c
 }
 
@@ -78,7 +83,10 @@ func (c *Console) Handler() http.Handler {
 		"GET " + Path + "live":          c.overview("live"),
 		"GET " + Path + "line":          c.line,
 		"POST " + Path + "line":         c.line, // A POST keeps numbers out of the browser's history.
-		"GET " + Path + "subscriptions": c.subscriptions,
+		"GET " + Path + "feed":          c.feed,
+		"GET " + Path + "clients":       c.clients,
+		"GET " + Path + "client":        c.client,
+		"GET " + Path + "subscriptions": c.subscription,
 		"POST " + Path + "replay":       c.replay,
 		"GET " + Path + "rejects":       c.rejects,
 		"POST " + Path + "swap":         c.swap,

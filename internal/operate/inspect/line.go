@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 
+	"swapd/delivery"
 	"swapd/detector"
 	"swapd/internal/ident"
 	"swapd/internal/operate/audit"
 	"swapd/internal/storage/cmdlog"
+	"swapd/internal/storage/store"
 	"swapd/internal/trust"
 	"swapd/subscriptions"
 )
@@ -25,6 +27,8 @@ type Line struct {
 	Doubts             []Doubt            `json:"doubts"`
 	Subscriptions      []LineSubscription `json:"subscriptions"`
 	Watchlists         []LineWatchlist    `json:"watchlists"`
+	// Events has those about the line that are still stored, oldest first.
+	Events []delivery.Delivery `json:"events"`
 }
 
 // LineWatchlist names a watchlist that has the line.
@@ -71,15 +75,38 @@ type LineReader struct {
 	Log           *cmdlog.Log
 	Lines         *detector.Detector
 	Subscriptions *subscriptions.Service
+	Outbox        *delivery.Outbox
 	Trust         *trust.Gate
 	Audit         *audit.Log
 	// HasSubscriber reports whether KYC data is stored for a line.
 	HasSubscriber func(ident.Number) bool
+	// OtherData each report whether a package holds something about a line that Line does not show.
+	OtherData []func(*store.Tx, ident.Number) bool
 }
 
 // Read looks a line up, and notes that in the audit log.
 func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error) {
 	r.Audit.Record(audit.Entry{Operation: "admin line", Line: number})
+	return r.read(ctx, number)
+}
+
+// Knows reports whether anything is stored about a line.
+func (r *LineReader) Knows(ctx context.Context, number ident.Number) (bool, error) {
+	line, err := r.read(ctx, number)
+	if err != nil {
+		return false, err
+	}
+	known := line.HasSubscriber || len(line.History)+len(line.Doubts)+len(line.Subscriptions)+len(line.Watchlists)+len(line.Events) > 0
+	err = r.Log.DB().View(func(tx *store.Tx) error {
+		for _, holds := range r.OtherData {
+			known = known || holds(tx, number)
+		}
+		return nil
+	})
+	return known, err
+}
+
+func (r *LineReader) read(ctx context.Context, number ident.Number) (Line, error) {
 	_ = r.Log.Sync(ctx) // While Kafka is away, this node's own view is better than none.
 	line := Line{
 		Number:             number,
@@ -117,7 +144,9 @@ func (r *LineReader) Read(ctx context.Context, number ident.Number) (Line, error
 	for _, w := range lists {
 		line.Watchlists = append(line.Watchlists, LineWatchlist{w.Client, w.Name})
 	}
-	return line, errors.Join(historyErr, err, listsErr)
+	events, eventsErr := r.Outbox.OnLine(number)
+	line.Events = events
+	return line, errors.Join(historyErr, err, listsErr, eventsErr)
 }
 
 // latestSwap returns 0 if no swap is known.

@@ -1,10 +1,9 @@
 // Package inspect builds the read-only views that operators get of a node: its status, and all that it holds
-// about one line. The admin API, the console and the metrics show these views, and change nothing through them.
+// about a line or a client. The admin API, the console and the metrics show these views, and change nothing through them.
 package inspect
 
 import (
 	"errors"
-	"fmt"
 	"math/bits"
 	"slices"
 	"time"
@@ -12,11 +11,9 @@ import (
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/ingest"
-	"swapd/internal/ident"
 	"swapd/internal/kafka/cluster"
 	"swapd/internal/kafka/swaptopic"
 	"swapd/internal/storage/store"
-	"swapd/internal/trust"
 	"swapd/internal/worker"
 	"swapd/internal/worker/shard"
 	"swapd/subscriptions"
@@ -37,6 +34,8 @@ type Status struct {
 	// Warnings lists the ways in which Kafka, as it is set up, could lose records or hide a loss.
 	Warnings []string `json:"warnings"`
 	ingest.Status
+	// Problems has every reason why the node is not ready, and all else that needs an operator.
+	Problems []Problem `json:"problems"`
 	// FailingJobs lists the background jobs that keep failing.
 	FailingJobs []worker.Failure `json:"failingJobs"`
 	// Caveats lists the ways in which a "no" may be wrong now, and that --strict would close.
@@ -54,6 +53,8 @@ type Status struct {
 	Dead          int64 `json:"deadLetters"`
 	OldestPending int64 `json:"oldestPendingSeconds"`
 	FileBytes     int64 `json:"fileBytes"`
+	// FreeBytes is the room on the file's disk, if that is known.
+	FreeBytes *int64 `json:"diskFreeBytes,omitzero"`
 	// EventsTopic is nil without that flag.
 	EventsTopic *swaptopic.Backlog `json:"eventsTopic,omitzero"`
 	// The rest count from the start of the process.
@@ -73,6 +74,9 @@ type StatusReader struct {
 	Version, Cluster string
 	// Fresh returns nil while a "no" can be trusted, and otherwise why not.
 	Fresh func() error
+	// Checks are those of its conditions that are not the feed's.
+	Checks       []Check
+	AuditDropped func() uint64
 
 	DB            *store.DB
 	Lines         *detector.Detector
@@ -133,25 +137,13 @@ func (r *StatusReader) Read() (Status, error) {
 	for _, n := range counts.Rejected {
 		status.Rejected += n
 	}
+	if free, known := r.DB.FreeSpace(); known {
+		status.FreeBytes = &free
+	}
 	if stale := r.Fresh(); stale != nil {
 		status.Ready = false
 		status.Reason = stale.Error()
 	}
+	status.Problems = r.problems(&status)
 	return status, errors.Join(feedErr, outboxErr, countErr, watchedErr, topicErr, waitingErr)
-}
-
-func (r *StatusReader) caveats(lines detector.Stats, counts ingest.Counts) (caveats []string) {
-	if r.Strict {
-		return nil
-	}
-	if start := lines.UnknownStart; start > ident.Now().Add(-trust.LongestWindow) && start > r.Lines.Horizon() {
-		caveats = append(caveats, fmt.Sprintf("some lines are known only from a baseline, as late as %v, and check says no for the time before that", start))
-	}
-	if counts.Unidentified > 0 {
-		caveats = append(caveats, fmt.Sprintf("%d records had a placeholder or unreadable identifier, which counts as no change if the other has not changed", counts.Unidentified))
-	}
-	if restore, restored, _ := store.Restored.Read(r.DB); restored && restore.Time > ident.Now().Add(-trust.LongestWindow) {
-		caveats = append(caveats, fmt.Sprintf("the data was restored on %v, and the attaches that came by HTTP after the backup are lost", restore.Time))
-	}
-	return caveats
 }

@@ -35,6 +35,17 @@ func Exists(db *store.DB) (exists bool, err error) {
 	return exists, err
 }
 
+// Fingerprints returns those of the wrappers that open the file's keys.
+func Fingerprints(db *store.DB) (all []seal.Fingerprint, err error) {
+	err = db.View(func(tx *store.Tx) error {
+		for name := range wrapped.From(tx, nil) {
+			all = append(all, seal.Fingerprint(name))
+		}
+		return nil
+	})
+	return all, err
+}
+
 // Unwrap returns the file's keys, if one of the wrappers opens them, and otherwise seal.ErrWrongKey.
 func Unwrap(db *store.DB, wrappers ...seal.Key) (keys Keys, err error) {
 	err = db.View(func(tx *store.Tx) error {

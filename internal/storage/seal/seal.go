@@ -33,8 +33,11 @@ func (k Key) Derive(purpose string) Key {
 	return Key(mac.Sum(nil))
 }
 
+// Fingerprint names a key, and gives nothing of it away.
+type Fingerprint = [8]byte
+
 // Fingerprint identifies the key without giving it away.
-func (k Key) Fingerprint() [8]byte {
+func (k Key) Fingerprint() Fingerprint {
 	derived := k.Derive("fingerprint")
 	return [8]byte(derived[:])
 }

@@ -56,8 +56,8 @@ func SaveBackup(path string, backup io.Reader) error {
 }
 
 // Restore makes a backup the data file of dir, after verifying it. It replaces a file that is there,
-// unless a process has it open.
-func Restore(dir string, backup io.Reader) error {
+// unless a process has it open. accept, which may be nil, can refuse the backup before that.
+func Restore(dir string, backup io.Reader, accept func(*DB) error) error {
 	path := filepath.Join(dir, fileName)
 	if Exists(dir) && errors.Is(verify(path, false), errInUse) {
 		return errInUse
@@ -77,7 +77,10 @@ func Restore(dir string, backup io.Reader) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(Restored.record(db), db.Close())
+		if accept != nil {
+			err = accept(db)
+		}
+		return errors.Join(err, Restored.record(db), db.Close())
 	})
 }
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 )
 
-// packed is a value that a Table stores as its bare fields and not as JSON, which is ten times as fast.
+// packed is a value that a Table stores as its bare fields and not as JSON, which is slower to read and write.
 type packed interface {
 	// Pack passes each field to f, for writing and for reading alike. Their order is a part of the file
 	// format. One may be added at the very end, and reads as zero from values stored without it.

@@ -44,7 +44,7 @@ func TestARestoredBackupHasLostNoCommit(t *testing.T) {
 	for range 2 {
 		var backup bytes.Buffer
 		dir := t.TempDir()
-		require.NoError(t, errors.Join(Restored.record(db), db.Backup(&backup), Restore(dir, &backup)))
+		require.NoError(t, errors.Join(Restored.record(db), db.Backup(&backup), Restore(dir, &backup, nil)))
 		restored, err := Open(dir)
 		require.NoError(t, err)
 		_, found, err := RolledBack.Read(restored)

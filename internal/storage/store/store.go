@@ -71,6 +71,19 @@ func Open(dir string) (*DB, error) {
 	return db, nil
 }
 
+// Inspect lets read look at the data file in dir, without changing or upgrading it.
+func Inspect(dir string, read func(*DB) error) error {
+	path := filepath.Join(dir, fileName)
+	if err := verify(path, false); err != nil {
+		return err
+	}
+	db, err := openFile(path, true)
+	if err != nil {
+		return err
+	}
+	return errors.Join(read(db), db.Close())
+}
+
 func openFile(path string, readOnly bool) (*DB, error) {
 	options := &bolt.Options{
 		Timeout:  time.Second,

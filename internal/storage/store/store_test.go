@@ -123,11 +123,11 @@ func TestRestoreTakesOnlyAWholeBackup(t *testing.T) {
 	flipped := bytes.Clone(backup.Bytes())
 	flipped[len(flipped)/2] ^= 1
 	for _, bad := range [][]byte{nil, backup.Bytes()[:backup.Len()-1], flipped} {
-		require.ErrorIs(t, Restore(target, bytes.NewReader(bad)), errBadBackup)
+		require.ErrorIs(t, Restore(target, bytes.NewReader(bad), nil), errBadBackup)
 		require.False(t, Exists(target))
 	}
-	require.ErrorIs(t, Restore(dir, bytes.NewReader(backup.Bytes())), errInUse)
-	require.NoError(t, Restore(target, &backup))
+	require.ErrorIs(t, Restore(dir, bytes.NewReader(backup.Bytes()), nil), errInUse)
+	require.NoError(t, Restore(target, &backup, nil))
 	require.NoError(t, readWhole(target))
 }
 

@@ -104,6 +104,9 @@ type health struct {
 	// LastHeard is when the latest attach arrived. Since BusySince, the longest pause has been LongestPause.
 	LastHeard, BusySince ident.Millis
 	LongestPause         time.Duration
+	// LatenessMillis is how much older than its arrival the latest attach was.
+	LatenessMillis int64
+	Recent         FieldCounts
 
 	// Retired says that the operator has given the source up, and that it has sent nothing since.
 	Retired bool
@@ -122,6 +125,8 @@ func (h *health) Pack(f *store.Fields) {
 	store.Number(f, &h.BusySince)
 	store.Number(f, &h.LongestPause)
 	store.Flag(f, &h.Retired)
+	store.Number(f, &h.LatenessMillis)
+	h.Recent.pack(f)
 }
 
 // accept counts an attach, and appends the lapses that it ends.
@@ -129,6 +134,8 @@ func (h *health) accept(a *ident.Attach, maxLag time.Duration, lapses []Lapse) [
 	if a.Arrived > h.LastHeard {
 		h.hear(a.Arrived)
 	}
+	h.LatenessMillis = max(0, int64(a.Arrived-a.Time))
+	h.Recent.count(a)
 	if a.Event != 0 { // Provisioning has no IMEIs, may lack an IMSI, and may be dated back.
 		h.IMSI.With++
 		return lapses

@@ -25,7 +25,8 @@ type ProbeCount struct {
 	Rejected  uint64       `json:"rejected"`
 	LastHeard ident.Millis `json:"lastHeard,omitzero"`
 	// LatenessMillis is how much older than its arrival the latest attach was.
-	LatenessMillis int64 `json:"latenessMillis"`
+	LatenessMillis int64       `json:"latenessMillis"`
+	Recent         FieldCounts `json:"recent"`
 }
 
 // ProbeCounts holds figures by the probes' names. The zero value is ready for use.
@@ -42,6 +43,7 @@ func (counts *ProbeCounts) Count(name []byte, a *ident.Attach, rejected, accepte
 	}
 	if accepted {
 		count.Accepted++
+		count.Recent.count(a)
 		count.LastHeard = max(count.LastHeard, a.Arrived)
 		count.LatenessMillis = max(0, int64(a.Arrived-cmp.Or(a.Time, a.Arrived)))
 	}
@@ -69,6 +71,7 @@ func (counts *ProbeCounts) Merge(later ProbeCounts) {
 		count := counts.of(safeName(name))
 		count.Accepted += added.Accepted
 		count.Rejected += added.Rejected
+		count.Recent.add(added.Recent)
 		if added.LastHeard >= count.LastHeard && added.Accepted > 0 {
 			count.LastHeard, count.LatenessMillis = added.LastHeard, added.LatenessMillis
 		}

@@ -21,6 +21,9 @@ type SourceStatus struct {
 	// MaxSilenceSeconds is the limit that it is held to, or 0.
 	MaxSilenceSeconds int64  `json:"maxSilenceSeconds,omitzero"`
 	Fault             string `json:"fault,omitzero"`
+	// LatenessMillis is how much older than its arrival the latest attach was.
+	LatenessMillis int64       `json:"latenessMillis"`
+	Recent         FieldCounts `json:"recent"`
 }
 
 // ProbeStatus is the figures of one probe.
@@ -39,8 +42,15 @@ func (m *Monitor) Status() (status Status) {
 	defer m.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(m.sources)) {
 		if h := &m.sources[name].health; !h.Retired {
-			status.Sources = append(status.Sources, SourceStatus{name, h.LastHeard, int64(m.config.silenceLimit(h).Seconds()), faults[name]})
+			status.Sources = append(status.Sources, SourceStatus{
+				Name: name, LastHeard: h.LastHeard, MaxSilenceSeconds: int64(m.config.silenceLimit(h).Seconds()), Fault: faults[name],
+				LatenessMillis: h.LatenessMillis, Recent: h.Recent,
+			})
 		}
+		delete(faults, name)
+	}
+	for _, topic := range slices.Sorted(maps.Keys(faults)) { // Those that have never sent an attach.
+		status.Sources = append(status.Sources, SourceStatus{Name: topic, Fault: faults[topic]})
 	}
 	for _, name := range slices.Sorted(maps.Keys(m.probes)) {
 		status.Probes = append(status.Probes, ProbeStatus{name, *m.probes[name]})
