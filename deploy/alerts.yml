@@ -1,4 +1,5 @@
 # Prometheus alert rules. They expect the scrape job to be called "swapd".
+# docs/runbook.md has a section for each, under its name.
 groups:
   - name: swapd
     rules:
@@ -12,6 +13,10 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} answers 503 in place of no. swapd status says why."}
+      - alert: SwapdDiskLow
+        expr: swapd_disk_free_bytes < 256 * 1024 * 1024 or swapd_disk_free_bytes < swapd_store_bytes / 10
+        labels: {severity: critical}
+        annotations: {summary: "The disk of {{ $labels.instance }} is nearly full. Once a write fails, it answers 503 in place of no."}
       - alert: SwapdFeedGap
         expr: swapd_feed_gaps > 0
         labels: {severity: critical}
@@ -58,6 +63,19 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "Over 1% of records are rejected. See swapd rejects."}
+      - alert: SwapdLinesInDoubt
+        expr: swapd_lines_in_doubt > 100 and swapd_lines_in_doubt > 0.01 * swapd_lines
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 1% of lines are in doubt, and get 422 in place of no. The console's Feed page says why."}
+      - alert: SwapdClientErrors
+        expr: |
+          sum by (client) (increase(swapd_client_requests_total{status!="2xx"}[15m])) >= 10
+          and sum by (client) (increase(swapd_client_requests_total{status!="2xx"}[15m]))
+            >= 0.25 * sum by (client) (increase(swapd_client_requests_total[15m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A quarter or more of the requests of {{ $labels.client }} get errors. See its page in the console."}
       - alert: SwapdDeliveryDown
         # One bank's dead endpoint is that bank's outage. This is for when several fail and none succeeds.
         expr: |

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"swapd/test/rig"
@@ -25,27 +27,45 @@ func projectFile(t *testing.T, name string) string {
 	return string(data)
 }
 
+func manualPages() []string {
+	pages, _ := filepath.Glob(filepath.Join(rig.Root(), "docs", "*.md"))
+	for i, path := range pages {
+		pages[i] = "docs/" + filepath.Base(path)
+	}
+	return append(pages, "README.md")
+}
+
+var (
+	consoleBlock = regexp.MustCompile("(?s)```console\n(.*?)```")
+	spaces       = regexp.MustCompile(`\s+`)
+)
+
 // Each console block is a shell session: commands after "$ ", and what they print. A "…" stands for anything.
 func TestTheManualsSessionsPrintWhatTheyShow(t *testing.T) {
 	t.Parallel()
 	needs(t, "curl")
-	for _, page := range []string{"README.md", "docs/queries.md", "docs/feeds.md", "docs/leaks.md", "docs/events.md"} {
-		s := rig.Start(t)
-		here := strings.NewReplacer("localhost:9091", s.URL, "https://fraud.example.com", rig.NewSink(t).URL)
-		var script, shown string
-		for _, block := range regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(projectFile(t, page), -1) {
-			for row := range strings.Lines(strings.ReplaceAll(block[1], "\\\n", "")) {
-				if command, ok := strings.CutPrefix(row, "$ "); ok {
-					script += here.Replace(command)
-				} else {
-					shown += here.Replace(strings.TrimSpace(row))
-				}
+	for _, page := range manualPages() {
+		if blocks := consoleBlock.FindAllStringSubmatch(projectFile(t, page), -1); len(blocks) > 0 {
+			t.Run(filepath.Base(page), func(t *testing.T) { runSession(t, blocks) })
+		}
+	}
+}
+
+func runSession(t *testing.T, blocks [][]string) {
+	s := rig.Start(t, "--imsi-prefix", "00101")
+	here := strings.NewReplacer("localhost:9091", s.URL, "https://fraud.example.com", rig.NewSink(t).URL)
+	script, shown := `cd "$HERE"`+"\n", ""
+	for _, block := range blocks {
+		for row := range strings.Lines(strings.ReplaceAll(block[1], "\\\n", "")) {
+			if command, ok := strings.CutPrefix(row, "$ "); ok {
+				script += here.Replace(command)
+			} else {
+				shown += here.Replace(row)
 			}
 		}
-		require.NotEmpty(t, shown, page)
-		printed := regexp.MustCompile(`\n\s*`).ReplaceAllString(shell(t, script, "SWAPD_DATA="+s.Data), "")
-		require.Regexp(t, "^"+strings.ReplaceAll(regexp.QuoteMeta(shown), "…", ".*")+"$", printed, page)
 	}
+	printed := spaces.ReplaceAllString(shell(t, script, "SWAPD_DATA="+s.Data, "HERE="+t.TempDir()), "")
+	require.Regexp(t, "^"+strings.ReplaceAll(regexp.QuoteMeta(spaces.ReplaceAllString(shown, "")), "…", ".*")+"$", printed)
 }
 
 // helpOf returns the help of a command and all below it.
@@ -78,20 +98,40 @@ func TestTheReferenceMatchesHelp(t *testing.T) {
 	require.Equal(t, want, projectFile(t, "docs/commands.md"), "run this test with -write-reference")
 }
 
+// anchorsOf returns the anchors of a page's headings.
+func anchorsOf(t *testing.T, page string) (anchors []string) {
+	for _, m := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(projectFile(t, page), -1) {
+		anchors = append(anchors, "#"+strings.ReplaceAll(regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(m[1]), ""), " ", "-"))
+	}
+	return anchors
+}
+
 func TestTheManualNamesOnlyFlagsAndPagesThatExist(t *testing.T) {
 	t.Parallel()
 	flags := regexp.MustCompile(`--[a-z-]+`).FindAllString(projectFile(t, "docs/commands.md")+"--help", -1)
-	pages, _ := filepath.Glob(filepath.Join(rig.Root(), "docs", "*.md"))
-	for _, path := range append(pages, filepath.Join(rig.Root(), "README.md")) {
-		text, err := os.ReadFile(path)
-		require.NoError(t, err)
-		for _, m := range regexp.MustCompile("`(--[a-z-]+)").FindAllSubmatch(text, -1) {
-			require.Contains(t, flags, string(m[1]), path)
+	for _, page := range manualPages() {
+		text := projectFile(t, page)
+		for _, m := range regexp.MustCompile("`(--[a-z-]+)").FindAllStringSubmatch(text, -1) {
+			assert.Contains(t, flags, m[1], page)
 		}
-		for _, m := range regexp.MustCompile(`\]\(([^):#]+)(#[^)]*)?\)`).FindAllSubmatch(text, -1) {
-			require.FileExists(t, filepath.Join(filepath.Dir(path), string(m[1])))
+		for _, m := range regexp.MustCompile(`\]\(([^):#]*)(#[^)]*)?\)`).FindAllStringSubmatch(text, -1) {
+			linked := filepath.Join(filepath.Dir(page), cmp.Or(m[1], filepath.Base(page)))
+			if assert.FileExists(t, filepath.Join(rig.Root(), linked), page) && m[2] != "" {
+				assert.Contains(t, anchorsOf(t, linked), m[2], page)
+			}
 		}
 	}
+}
+
+func TestTheRunbookHasASectionForEachAlert(t *testing.T) {
+	t.Parallel()
+	alerts := regexp.MustCompile(`alert: \w+`).FindAllString(projectFile(t, "deploy/alerts.yml"), -1)
+	sections := regexp.MustCompile(`### Swapd\w+`).FindAllString(projectFile(t, "docs/runbook.md"), -1)
+	require.NotEmpty(t, alerts)
+	for i := range sections {
+		sections[i] = strings.Replace(sections[i], "###", "alert:", 1)
+	}
+	require.ElementsMatch(t, alerts, sections)
 }
 
 func TestAlertsTheDashboardAndTheManualNameOnlyMetricsThatExist(t *testing.T) {
@@ -107,11 +147,17 @@ func TestAlertsTheDashboardAndTheManualNameOnlyMetricsThatExist(t *testing.T) {
 	require.True(t, json.Valid([]byte(dashboard)))
 	metrics := metricsOf(t, s)
 	require.NotContains(t, metrics, line[1:])
-	names := regexp.MustCompile(`swapd_\w+`).FindAllString(dashboard+projectFile(t, "deploy/alerts.yml")+projectFile(t, "docs/operating.md"), -1)
+	names := regexp.MustCompile(`swapd_\w+`).FindAllString(dashboard+projectFile(t, "deploy/alerts.yml")+projectFile(t, "docs/monitoring.md"), -1)
 	require.NotEmpty(t, names)
 	for _, name := range names {
 		require.Regexp(t, `(?m)^(# TYPE )?`+name+`[ {]`, metrics)
 	}
 	needs(t, "promtool")
-	shell(t, `promtool check rules "$RULES"; promtool check metrics <"$METRICS"`, "RULES="+filepath.Join(rig.Root(), "deploy/alerts.yml"), "METRICS="+rig.WriteFile(t, "metrics", metrics))
+	panels := "groups:\n- name: panels\n  rules:\n" // As rules, promtool checks the dashboard's queries too.
+	for i, m := range regexp.MustCompile(`"expr": ("(?:[^"\\]|\\.)*")`).FindAllStringSubmatch(dashboard, -1) {
+		panels += fmt.Sprintf("  - {record: panel%d, expr: %s}\n", i, strings.ReplaceAll(m[1], "$__rate_interval", "1m"))
+	}
+	require.Contains(t, panels, "swapd_ready")
+	shell(t, `promtool check rules "$RULES" "$PANELS"; promtool check metrics <"$METRICS"`,
+		"RULES="+filepath.Join(rig.Root(), "deploy/alerts.yml"), "PANELS="+rig.WriteFile(t, "panels", panels), "METRICS="+rig.WriteFile(t, "metrics", metrics))
 }
