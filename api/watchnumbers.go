@@ -238,6 +238,9 @@ func (a watchlistAPI) readNumbersTable(body []byte, change *numberChange) (accep
 		if err = row.Err; err == nil {
 			given.number, err = sheet.Phone(row.Cells[0], a.Intake.Dialect.CountryCode)
 		}
+		if err == nil && !strings.Contains(given.Text, "+") && !a.isPlausible(given.number) {
+			err = errors.New("no country has such a number: write it with its + and country code, in a column of text")
+		}
 		if err != nil {
 			change.reject(given, forClient(err))
 		} else {
@@ -245,6 +248,12 @@ func (a watchlistAPI) readNumbersTable(body []byte, change *numberChange) (accep
 		}
 	}
 	return accepted, nil
+}
+
+// isPlausible guards against a national number whose leading 0 a spreadsheet has dropped. Its real line would go unwatched.
+func (a watchlistAPI) isPlausible(number ident.Number) bool {
+	_, known := a.Lines.Latest(number, detector.SIM)
+	return known || sheet.IsPossible(number)
 }
 
 // flagAdvice matches the end of a file's error that advises on the operator's flags, which a client cannot set.

@@ -101,10 +101,13 @@ func (o *Outbox) addQueues(tx *store.Tx, all destinations, client string) {
 	}
 }
 
+// maxDeadRead bounds the dead letters, of all clients, that Destinations reads. It leaves out the newer ones.
+const maxDeadRead = 500_000
+
 func (o *Outbox) addDead(tx *store.Tx, all destinations, client string) {
-	left := clientCounts.Count(tx, clientKey(client, deadMark), 0)
+	left, read := clientCounts.Count(tx, clientKey(client, deadMark), 0), 0
 	for _, e := range dead.Prefixed(tx, nil) {
-		if left == 0 {
+		if read++; left == 0 || read > maxDeadRead {
 			return
 		} else if e.Client != client {
 			continue

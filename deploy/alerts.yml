@@ -40,6 +40,11 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "The records of probe {{ $labels.probe }} are over ten minutes old. Check its clock."}
+      - alert: SwapdProbeLostField
+        expr: swapd_probe_lost_fields > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Probe {{ $labels.probe }} has stopped sending IMEIs or IMSIs, so swaps in its area are being missed."}
       - alert: SwapdUnknownSIMs
         expr: increase(swapd_attaches_given_up_total[1h]) > 0
         labels: {severity: warning}

@@ -11,7 +11,7 @@ import (
 func (b *batch) applyOne(tx *store.Tx, a *ident.Attach, guess slot) {
 	if a.Number == 0 {
 		joined := b.sims != nil && b.join(tx, *a)
-		if !joined && !a.Origin.IsHint() {
+		if !joined && (!a.Origin.IsHint() || a.Origin == ident.Rejected) {
 			b.wait(tx, *a)
 		}
 		return

@@ -92,7 +92,11 @@ func (b *batch) applyBaseline(tx *store.Tx, s slot, a *ident.Attach) {
 	if a.Event != 0 {
 		known = slices.ContainsFunc(b.rules.provisions, func(p provision) bool { return p.SIM == a.SIM })
 	}
-	b.applyRules(tx, s, a)
+	if b.rules.isNewerThanItsDate(l, a) {
+		known = true
+	} else {
+		b.applyRules(tx, s, a)
+	}
 	after := b.table.entry(s)
 	if known && after.changes() == before.changes() && after.flags()&answerFlags == before.flags()&answerFlags {
 		began := a.Arrived
@@ -100,11 +104,35 @@ func (b *batch) applyBaseline(tx *store.Tx, s slot, a *ident.Attach) {
 	}
 }
 
+// isNewerThanItsDate reports whether a baseline row has a phone or SIM that is known to have come to the line only later. The
+// export was then made after the time that it was given, and the row would hide that swap or date it too early.
+func (r *rules) isNewerThanItsDate(l line, a *ident.Attach) bool {
+	verdicts := r.judge(l)
+	i := slices.IndexFunc(r.provisions, func(p provision) bool { return p.SIM == a.SIM && a.SIM != 0 })
+	if i >= 0 && r.provisions[i].At > a.Time && r.provisions[i].Event != ident.ListSIM && r.provisionReasons[i].Swap() {
+		return true
+	}
+	// Without something older to have changed from, the network may only have met a phone and its watch one after the other.
+	if len(l) == 0 || l[0].at >= a.Time && (len(r.provisions) == 0 || r.provisions[0].At >= a.Time) {
+		return false
+	}
+	cameLater := func(kind Kind, shows func(sighting) bool) bool {
+		first := slices.IndexFunc(l, shows)
+		return first >= 0 && l[first].at > a.Time && verdicts[first].reasons[kind] == changed
+	}
+	return cameLater(Device, func(s sighting) bool { return s.device == a.Device }) || cameLater(SIM, func(s sighting) bool { return s.sim == a.SIM })
+}
+
 // RowsWithoutEffect returns how many rows of the baseline import that began at a time have changed nothing.
 func (d *Detector) RowsWithoutEffect(began ident.Millis) int {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	return d.batch.imports.of(began).withoutEffect
+	for _, known := range d.batch.imports {
+		if known.began == began {
+			return known.withoutEffect
+		}
+	}
+	return 0
 }
 
 // keptImports is how many baseline imports can run at once without being taken for each other's successors.

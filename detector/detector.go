@@ -89,6 +89,7 @@ type Swap struct {
 func Open(db *store.DB, config Config) (*Detector, error) {
 	d := &Detector{db: db, config: config, table: newTable()}
 	d.queue.Commit = d.commit
+	d.removed.Store(config.Monitored > 0) // The last run may have ended between a purge and its checkpoint.
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
 	if err := db.View(func(tx *store.Tx) error {
 		err := d.journal.load(tx, d.table)

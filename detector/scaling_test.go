@@ -40,7 +40,7 @@ func busyTable(b *testing.B, lines int, config Config) *Detector {
 }
 
 func BenchmarkErasingALine(b *testing.B) {
-	for _, lines := range []int{200_000, 2_000_000} {
+	for _, lines := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint(lines, " lines"), func(b *testing.B) {
 			d := busyTable(b, lines, Config{SIMOverlap: week})
 			b.ReportAllocs()
@@ -52,7 +52,7 @@ func BenchmarkErasingALine(b *testing.B) {
 }
 
 func BenchmarkAPurgeWithNothingDue(b *testing.B) {
-	for _, lines := range []int{200_000, 2_000_000} {
+	for _, lines := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint(lines, " lines"), func(b *testing.B) {
 			d := busyTable(b, lines, Config{SIMOverlap: week, Monitored: week})
 			start := time.Now()

@@ -92,18 +92,19 @@ func surveyRun(run []runWord) (fixed int, deviceSettled bool, simShown ident.Mil
 	return fixed, deviceSettled, simShown
 }
 
-// pruneRun is dropRedundant for a run, of which only the first few sightings are significant.
+// pruneRun is dropRedundant for a run, of which only the first few sightings are significant. mergeIntoLater
+// explains the marks.
 func pruneRun(run []runWord, significant int) []runWord {
-	kept := len(run) - 1 // Those from here on stay.
+	firstKept := len(run) - 1
 	var shownLater [identifierBits + 1]bool
-	for i := kept - 1; i >= significant; i-- {
-		word, next := run[i], &run[kept]
+	for i := firstKept - 1; i >= significant; i-- {
+		word, next := run[i], &run[firstKept]
 		shownLater[next.identifiers()] = true
 		repeated := shownLater[word.identifiers()] || shownLater[identifierBits]
 		linked := !word.showsSIM() || word.marks()&continuous != 0
 		if !repeated || !linked && !next.showsSIM() {
-			kept--
-			run[kept] = word
+			firstKept--
+			run[firstKept] = word
 			continue
 		}
 		if !word.showsSIM() || !linked || next.marks()&continuous == 0 || word.marks()&standsIn != 0 {
@@ -113,5 +114,5 @@ func pruneRun(run []runWord, significant int) []runWord {
 			*next &^= continuous.inWord()
 		}
 	}
-	return append(run[:significant], run[kept:]...)
+	return append(run[:significant], run[firstKept:]...)
 }

@@ -79,16 +79,20 @@ func dropRepeats(attaches []ident.Attach, overlap ident.Millis) []ident.Attach {
 	return attaches
 }
 
-// isRepeat reports whether an attach has no IMEI, or is inside a run of one phone.
+// isRepeat reports whether an attach has no IMEI, or is inside a run of one phone. Rejected records form runs of their own.
 func isRepeat(earlier []ident.Attach, a *ident.Attach, later []ident.Attach) bool {
-	hasIMEI := func(other ident.Attach) bool { return other.Device != 0 || other.Unreadable != 0 }
-	next := slices.IndexFunc(later, hasIMEI)
-	if !hasIMEI(*a) || next < 0 {
-		return !hasIMEI(*a)
+	isRejected := func(other ident.Attach) bool { return other.Origin == ident.Rejected }
+	concernsPhone := func(other ident.Attach) bool { return other.Device != 0 || other.Unreadable != 0 || isRejected(other) }
+	same := func(other ident.Attach) bool { return other.Device == a.Device && isRejected(other) == isRejected(*a) }
+	if !concernsPhone(*a) {
+		return true
+	}
+	if next := slices.IndexFunc(later, concernsPhone); next < 0 || !same(later[next]) {
+		return false
 	}
 	for _, before := range slices.Backward(earlier) {
-		if hasIMEI(before) {
-			return before.Device == a.Device && later[next].Device == a.Device
+		if concernsPhone(before) {
+			return same(before)
 		}
 	}
 	return false

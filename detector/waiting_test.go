@@ -78,3 +78,13 @@ func TestASIMThatWaitsWithTooManyAttachesKeepsItsFirstAndItsLatestChange(t *test
 	require.NoError(t, d.Record(append(records, seen(200, phoneA, sim2)), nil))
 	require.Equal(t, [2]Change{swapAt(100), swapAt(1)}, latest(d, number))
 }
+
+func TestARejectedRecordOfAnUnknownSIMPutsItsLineInDoubtOnceThatIsKnown(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week, SIMWait: time.Hour})
+	for _, a := range []ident.Attach{seen(1, phoneA, sim1), on(0, as(ident.Rejected, seen(10, phoneB, sim2))), provided(9, ident.ReplaceSIM, sim2)} {
+		require.NoError(t, d.Record([]ident.Attach{a}, nil))
+	}
+	found, err := d.Look(number, Device, nil)
+	require.NoError(t, err)
+	require.Len(t, found.Doubts, 1)
+}

@@ -244,12 +244,16 @@ func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 	}
 }
 
-// commit stores a batch. It calls applied when only the writing is left.
+// commit stores a batch. It has applied called when only the writing is left, perhaps on another goroutine.
 func (f *Feed) commit(b *fetchedBatch, applied func()) error {
 	f.commitMu.Lock()
 	defer f.commitMu.Unlock()
 	if b.moved() {
-		if err := f.Record(b.Attaches, func(tx *store.Tx) { f.save(tx, b); applied() }); err != nil {
+		err := f.Record(b.Attaches, func(tx *store.Tx) {
+			f.save(tx, b)
+			applied()
+		})
+		if err != nil {
 			return err
 		}
 	}

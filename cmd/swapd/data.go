@@ -42,7 +42,7 @@ func (c *backupCommand) Run(s *session) error {
 type restoreCommand struct {
 	File    string `arg:"" help:"The backup."`
 	Force   bool   `help:"Replace the data that the folder has."`
-	KeyFile string `placeholder:"FILE" help:"The backup's key, if it is not where the server had it. Checked with --force."`
+	KeyFile string `placeholder:"FILE" help:"The backup's key, to check, if it is not the one that the server has."`
 	Folder  folder `embed:""`
 }
 

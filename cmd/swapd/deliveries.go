@@ -16,7 +16,7 @@ type events struct {
 	ID           []string `help:"An event's id; repeats."`
 	Subscription string   `placeholder:"ID" help:"The events of this subscription or watchlist."`
 	Client       string   `placeholder:"NAME" env:"SWAPD_EVENTS_CLIENT" help:"The events of this client."`
-	Endpoint     string   `placeholder:"ID" env:"SWAPD_EVENTS_ENDPOINT" help:"Those for this endpoint, or for the other sinks on this HOST:PORT."`
+	Endpoint     string   `placeholder:"ID" env:"SWAPD_EVENTS_ENDPOINT" help:"Those for one endpoint. For sinks that are not registered, give their HOST:PORT."`
 	Since        pastTime `placeholder:"TIME" help:"Those queued from then on: RFC 3339, or how long ago."`
 	Until        pastTime `placeholder:"TIME" help:"Those queued up to then."`
 }

@@ -97,7 +97,7 @@ func (im *importer) all() error {
 	summary := fmt.Sprintf("%d %s imported, %d rejected, %d skipped, in %v.", im.loaded-withoutEffect, im.Kind, im.rejected, im.skipped, time.Since(im.began).Round(time.Millisecond))
 	if withoutEffect > 0 {
 		summary += fmt.Sprintf(" %d had no effect, since their lines were known with that phone or SIM already."+
-			" If the feed was connected first, date the baseline before that with --as-of.", withoutEffect)
+			" If the feed was connected first, import an export from before that, with its time as --as-of.", withoutEffect)
 	}
 	if im.partial > 0 {
 		summary += fmt.Sprintf(" %d were partial: one field could not be read or found.", im.partial)

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,54 +12,55 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// Restore makes a backup the data file of a folder. It replaces data only with a backup that the server can then open.
-// keyFile may be empty.
+// Restore makes a backup the data file of a folder. If that has data, or if keyFile is set, the backup must open with the key.
 func Restore(dir, keyFile string, backup io.Reader) error {
-	if !store.Exists(dir) {
+	if !store.Exists(dir) && keyFile == "" {
 		return store.Restore(dir, backup, nil)
 	}
 	return store.Restore(dir, backup, func(restored *store.DB) error {
-		before, _, err := lastRuns.Read(restored, lastRunKey)
+		opening, memberOf, err := keysOf(restored)
 		if err != nil {
 			return err
 		}
-		return (&Config{Data: dir, KeyFile: cmp.Or(keyFile, before.KeyFile)}).checkKeyOf(restored, keyFile != "")
+		needed, err := keysToOpenWith(dir, keyFile, memberOf != "")
+		if err != nil {
+			return fmt.Errorf("nothing was replaced: %w", err)
+		}
+		for _, fingerprint := range needed {
+			if !slices.Contains(opening, fingerprint) {
+				return errBackupKey
+			}
+		}
+		return nil
 	})
 }
 
 var errBackupKey = errors.New("the backup was made under another key, so nothing was replaced: " +
 	"give that key as --key-file, SWAPD_KEY or SWAPD_CLUSTER_KEY. After swapd key rotate, it is in a file such as swapd.key.1")
 
-// checkKeyOf returns an error unless the key at hand opens a backup. The server may get its key where this command does
-// not. Then the backup must open with every key that opens the folder's present data.
-func (c *Config) checkKeyOf(backup *store.DB, keyWasNamed bool) error {
-	opening, memberOf, err := keysOf(backup)
-	if err != nil {
-		return err
+// keysToOpenWith returns the fingerprint of the key that the server would use. The server may get its key where this
+// command does not. Then it returns those of all keys that open the folder's present data.
+func keysToOpenWith(dir, keyFile string, inCluster bool) (fingerprints []seal.Fingerprint, err error) {
+	if keyFile != "" && !inCluster {
+		key, err := readKeyFile(keyFile)
+		return []seal.Fingerprint{key.Fingerprint()}, err
 	}
-	key, err := clusterKey()
-	if memberOf == "" {
-		key, err = c.nodeKey(false)
-	}
-	var needed []seal.Fingerprint
-	switch {
-	case err == nil:
-		needed = append(needed, key.Fingerprint())
-	case keyWasNamed && memberOf == "":
-		return fmt.Errorf("nothing was replaced: %w", err)
-	default:
-		// Data that cannot be read is no loss, and has no keys to compare.
-		_ = store.Inspect(c.Data, func(present *store.DB) (err error) {
-			needed, _, err = keysOf(present)
-			return err
-		})
-	}
-	for _, fingerprint := range needed {
-		if !slices.Contains(opening, fingerprint) {
-			return errBackupKey
+	var before lastRun
+	// Data that cannot be read is no loss, and has no keys to compare.
+	_ = store.Inspect(dir, func(present *store.DB) (err error) {
+		if before, _, err = lastRuns.Read(present, lastRunKey); err == nil {
+			fingerprints, _, err = keysOf(present)
 		}
+		return err
+	})
+	key, keyErr := clusterKey()
+	if !inCluster {
+		key, keyErr = (&Config{Data: dir, KeyFile: before.KeyFile}).nodeKey(false)
 	}
-	return nil
+	if keyErr == nil {
+		fingerprints = []seal.Fingerprint{key.Fingerprint()}
+	}
+	return fingerprints, nil
 }
 
 // keysOf returns the fingerprints of the operator's keys that open a file, and the cluster that it belongs to, if any.

@@ -101,8 +101,10 @@ func TestRestoreReplacesDataOnlyWithABackupThatTheKeyOpens(t *testing.T) {
 	requireRefused(inEnv, nil, ofFile)
 	require.Zero(t, restore(inEnv, nil, ofEnv).Code, "the server's key need not be at hand")
 
+	require.Contains(t, restore(rig.New(t), nil, ofEnv, "--key-file", filepath.Join(inFile.Data, "swapd.key")).Err, "another key", "in a new folder too")
+
 	inFile.CLI("key", "rotate")
 	requireRefused(inFile, nil, ofFile)
-	result := restore(inFile, nil, ofFile, "--key-file", filepath.Join(inFile.Data, "swapd.key.1"))
+	result := restore(inFile, []string{key}, ofFile, "--key-file", filepath.Join(inFile.Data, "swapd.key.1"))
 	require.Regexp(t, `(?s)^Restored.*Swaps since the backup are gone.*Subscriptions`, result.Out, result.Err)
 }

@@ -90,11 +90,11 @@ func TestImportLoadsTheGoodRowsAndTwiceIsHarmless(t *testing.T) {
 	s := rig.New(t, "--sim-overlap", "0")
 	phones := rig.WriteFile(t, "phones\x1b[2J.csv", "Phone;IMEI\n"+line+";350000000000010\nnobody;350000000000010\n")
 	require.Regexp(t, "(?s)Creating the data folder.*--baseline", s.Try("", "import", phones).Err)
-	for range 2 { // Before the first start, and then on the running server.
+	for _, imported := range []string{"1", "0"} { // Before the first start, and then on the running server.
 		result := s.Try("", "import", "--baseline", phones)
 		require.Equal(t, 1, result.Code)
 		require.Contains(t, result.Err, `phones\x1b[2J.csv: line 3: msisdn`)
-		require.Contains(t, result.Out, "1 attaches imported, 1 rejected")
+		require.Contains(t, result.Out, imported+" attaches imported, 1 rejected")
 		s.Crash()
 		require.Equal(t, "false null", s.App.Check("device", line)+" "+s.App.Date("device", line))
 	}

@@ -269,3 +269,12 @@ func TestABatchAnswersEachNumberAsCheckWouldAndPaysForEach(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, 1001, strings.Count(string(entries), "sim: not swapped, device: not swapped"))
 }
+
+func TestANumberInAFileThatHasLostItsStartIsNotWatched(t *testing.T) {
+	t.Parallel()
+	s := rig.Start(t)
+	s.App.Do("PUT", "/watchlists/v1/customers", `{"sink":"none","kinds":["sim"]}`).Want(201)
+	result := s.App.Post("/watchlists/v1/customers/numbers", "phoneNumber\n447700900123\n7700900128\n", "Content-Type", "text/csv").Want(200).Body
+	require.Equal(t, "1", result.Get("added"))
+	require.Equal(t, []string{"7700900128"}, rig.Each(result.Items("rejected"), "phoneNumber"))
+}

@@ -2,8 +2,12 @@ package decode
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -248,5 +252,30 @@ func TestABrokenRecordLeavesAHintForTheLineInItsKey(t *testing.T) {
 		require.NoError(t, (&Decoder{Dialect: dialect}).DecodeValue(t.Context(), &b, []byte("+447700900123"), []byte(value), ArrivalAt(now)))
 		require.Equal(t, 1, b.Hints, value)
 		require.Equal(t, ident.Number(447700900123), b.Attaches[0].Number)
+	}
+}
+
+func TestNoNumberIsMadeUpFromALongThatIsCutShort(t *testing.T) {
+	const text = `{"type":"record","name":"A","fields":[{"name":"msisdn","type":"long"},{"name":"imei","type":"string"}]}`
+	registry := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = fmt.Fprintf(w, `{"schema":%q}`, map[bool]string{true: `"long"`, false: text}[strings.HasSuffix(r.URL.Path, "/1")])
+	}))
+	defer registry.Close()
+	byKey, err := Dialect{}.WithField("msisdn=@key")
+	require.NoError(t, err)
+	byKey.Registry, err = schema.NewRegistry(schema.RegistryConfig{URL: registry.URL})
+	require.NoError(t, err)
+	number := string(binary.AppendVarint(nil, 447700900123))
+	linesOf := func(dialect Dialect, key, value string) (lines []ident.Number) {
+		var b Batch
+		require.NoError(t, (&Decoder{Dialect: dialect}).DecodeValue(t.Context(), &b, []byte(key), []byte(value), ArrivalAt(now)))
+		for _, a := range b.Attaches {
+			lines = append(lines, a.Number)
+		}
+		return lines
+	}
+	for cut, want := range [][]ident.Number{{447700900123}, nil} {
+		require.Equal(t, want, linesOf(byKey, "\x00\x00\x00\x00\x01"+number[:len(number)-cut], `{"imei":"490154203237518"}`))
+		require.Equal(t, want, linesOf(Dialect{Registry: byKey.Registry}, "", "\x00\x00\x00\x00\x02"+number[:len(number)-cut]))
 	}
 }

@@ -76,7 +76,11 @@ func (d *Decoder) keyText(ctx context.Context, key []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return codec.AppendJSON(nil, payload)
+	text, err := codec.AppendJSON(nil, payload)
+	if err != nil {
+		return nil, err // A part of a key could pass for another number.
+	}
+	return text, nil
 }
 
 const keyPath = "@key"

@@ -42,6 +42,10 @@ func (raw *rawAttach) setFault(f field, err error) {
 	raw.faults[f] = err
 }
 
+func (raw *rawAttach) hasNumericIdentifier() bool {
+	return raw.numeric[msisdn] || raw.numeric[imei] || raw.numeric[imsi]
+}
+
 // errLostZero is like sheet.ErrRounded: the export has damaged the value, and the cure is a new export.
 var errLostZero = errors.New("was stored as a number and has lost a leading zero: write it as text")
 
@@ -56,7 +60,7 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
 	var problem *Problem
 	plain = plain && !looksSwapped(a.Number) && sheet.PlanOf(d.CountryCode).IsInternational(raw.text[msisdn]) && !d.IsProvisioning()
-	if !plain || raw.faults != nil || [timestamp]bool(raw.numeric[:]) != [timestamp]bool{} || d.tbcd != [fieldCount]bool{} {
+	if !plain || raw.faults != nil || raw.hasNumericIdentifier() || d.tbcd != [fieldCount]bool{} {
 		a, problem = d.parseFields(raw)
 	}
 	a.Arrived = arrival.Published

@@ -33,7 +33,7 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 		}
 	}
 	for f, path := range d.Dialect.paths {
-		if strings.HasPrefix(path, keyPath) {
+		if strings.HasPrefix(path, keyPath) && len(d.key) > 0 {
 			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}
 		}
 	}

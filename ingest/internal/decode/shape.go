@@ -49,8 +49,7 @@ const (
 	relearnAfter = 1000
 )
 
-// A member's value may be in FreeRADIUS's wrapper. The groups are the key, the wrapper's start, and the value as a string,
-// a whole number or a literal.
+// A member's value may be in FreeRADIUS's wrapper.
 var (
 	flatMember = withSpaces(`^ [{,] "([^"\\]*)" : (\{ "type" : "\w*" , "value" : )?(?:"([^"\\]*)"|(\d+)|(null|true|false))`)
 	wrapperEnd = withSpaces(`^ }`)
@@ -87,31 +86,59 @@ func (s *shapes) learn(record []byte) {
 	node.end = bytes.Clone(end)
 }
 
+// scannedMember is a member of a flat record. Its places count from the start of the record.
+type scannedMember struct {
+	key string
+	// literal is null, true or false. It is empty for a string or a number, which is then from valueStart to valueEnd.
+	literal              string
+	valueStart, valueEnd int
+	quoted               bool
+	end                  int
+}
+
+// scanMember reads the member that starts at a place, with the brace or comma before it.
+func scanMember(record []byte, at int) (m scannedMember, ok bool) {
+	const key, wrapper, text, number, literal = 2, 4, 6, 8, 10 // Where each group of flatMember starts. It ends in the next.
+	places := flatMember.FindSubmatchIndex(record[at:])
+	if places == nil {
+		return m, false
+	}
+	group := func(start int) string { return string(record[at+places[start] : at+places[start+1]]) }
+	m = scannedMember{key: group(key), quoted: places[text] >= 0, end: at + places[1]}
+	switch {
+	case m.quoted:
+		m.valueStart, m.valueEnd = at+places[text], at+places[text+1]
+	case places[number] >= 0:
+		m.valueStart, m.valueEnd = at+places[number], at+places[number+1]
+	default:
+		m.literal = group(literal)
+	}
+	if places[wrapper] < 0 {
+		return m, true
+	}
+	closing := wrapperEnd.Find(record[m.end:])
+	m.end += len(closing)
+	return m, closing != nil
+}
+
 // templateOf returns a record's members and its end. It reports false if such records need the parser.
 func templateOf(record []byte) (members []shapeMember, end []byte, ok bool) {
 	var seen fieldSet
 	var at, afterValue int
-	for m := flatMember.FindSubmatchIndex(record); m != nil; m = flatMember.FindSubmatchIndex(record[at:]) {
-		key := string(record[at+m[2] : at+m[3]])
-		info := describeKey(key)
-		isField, isLiteral := info.field < fieldCount, m[10] >= 0
-		if isField && (seen&(1<<info.field) != 0 || isLiteral && record[at+m[10]] != 'n') || info.fallback || slices.Contains(envelopeKeys, key) {
+	for m, more := scanMember(record, 0); more; m, more = scanMember(record, at) {
+		info := describeKey(m.key)
+		isField := info.field < fieldCount
+		switch {
+		case info.fallback, slices.Contains(envelopeKeys, m.key):
 			return nil, nil, false
+		case isField && (seen&(1<<info.field) != 0 || m.literal == "true" || m.literal == "false"):
+			return nil, nil, false
+		case m.literal == "": // A literal is a part of the text before the next value.
+			members = append(members, shapeMember{before: record[afterValue:m.valueStart], quoted: m.quoted, field: info.field, resembles: info.resembles})
+			afterValue = m.valueEnd
 		}
 		seen |= 1 << info.field
-		if !isLiteral { // A literal is a part of the text before the next value.
-			before := record[afterValue : at+max(m[6], m[8])]
-			members = append(members, shapeMember{before: before, quoted: m[6] >= 0, field: info.field, resembles: info.resembles})
-			afterValue = at + max(m[7], m[9])
-		}
-		at += m[1]
-		if isWrapped := m[4] >= 0; isWrapped {
-			closing := wrapperEnd.Find(record[at:])
-			if closing == nil {
-				return nil, nil, false
-			}
-			at += len(closing)
-		}
+		at = m.end
 	}
 	return members, record[afterValue:], flatEnd.Match(record[at:])
 }

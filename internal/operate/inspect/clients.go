@@ -39,6 +39,17 @@ type Client struct {
 	Latest []subscriptions.Subscription
 }
 
+// UngroupedDead returns how many of its dead letters there were too many to sort into its destinations.
+func (c Client) UngroupedDead() int64 {
+	left := c.Dead
+	for _, d := range c.Destinations {
+		for _, group := range d.Dead {
+			left -= int64(group.Count)
+		}
+	}
+	return max(0, left)
+}
+
 // ClientReader looks clients up.
 type ClientReader struct {
 	Registry      *auth.Registry

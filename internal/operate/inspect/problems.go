@@ -88,7 +88,8 @@ func (all *problems) addFeed(feed *ingest.Status, behind error) {
 		all.add(Refusing, "there is a gap in "+gap.Partition+": "+gap.What, "Import the lost records if you can get them. Then run swapd accept-gap.")
 	}
 	if behind != nil {
-		all.add(Refusing, behind.Error(), "If the partitions' lag is falling, wait. Otherwise check the brokers, the topic, and swapd's rights to it.")
+		all.add(Refusing, behind.Error(), "If it is catching up, wait. Otherwise mend that in Kafka. "+
+			"To give up a topic for good, restart without it in --topic, and run swapd accept-gap.")
 	}
 	// A fault of a topic is a fault of each of its partitions, which may be hundreds.
 	const named = 5
@@ -103,6 +104,9 @@ func (all *problems) addFeed(feed *ingest.Status, behind error) {
 
 func (all *problems) addProbes(feed *ingest.Status) {
 	for _, probe := range feed.Probes {
+		for _, field := range probe.Lost() {
+			all.add(Missing, "probe "+probe.Name+" has stopped sending the "+field, "Mend the probe. If it has renamed the field, map that with --field.")
+		}
 		switch lateness := time.Duration(probe.LatenessMillis) * time.Millisecond; {
 		case probe.LastHeard == 0:
 			if probe.Rejected > 0 {

@@ -98,6 +98,7 @@ func (out emitter) sources(s *inspect.Status) {
 		if p.LastHeard != 0 {
 			out.gauge("probe_silence_seconds", "Time since the probe's latest attach.", max(0, ident.Now().Sub(p.LastHeard).Seconds()), "probe", p.Name)
 			out.gauge("probe_lateness_seconds", "How much older than its arrival that attach was.", float64(p.LatenessMillis)/1000, "probe", p.Name)
+			out.gauge("probe_lost_fields", "Identifiers that the probe used to send, and no longer does.", float64(len(p.Lost())), "probe", p.Name)
 			out.fieldShares("probe", p.Name, p.Recent)
 		}
 	}

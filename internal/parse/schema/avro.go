@@ -65,9 +65,12 @@ func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
 // appendReadable appends the longest start of a damaged record that can be read. Zeros stand in for the rest, since they
 // are a value of every type.
 func (c avroCodec) appendReadable(out, record []byte) []byte {
-	const padding = 4096
+	const searched, padding = 16 << 10, 4096
 	var readable any
-	sort.Search(len(record)+1, func(length int) bool {
+	sort.Search(min(len(record), searched)+1, func(length int) bool {
+		for length > 0 && record[length-1] >= 0x80 { // The start of a number would read as a smaller one.
+			length--
+		}
 		var value any
 		_, err := c.schema.Decode(append(record[:length:length], make([]byte, padding)...), &value)
 		if err == nil {

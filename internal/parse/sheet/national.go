@@ -88,3 +88,9 @@ func (p *Plan) asNational(digits string) (*phonenumbers.PhoneNumber, bool) {
 	isForeign := err == nil && phonenumbers.IsValidNumber(international)
 	return national, !isForeign && len(phonenumbers.GetNationalSignificantNumber(national)) == p.length
 }
+
+// IsPossible reports whether a number has a country code, and a length that numbers have in that country.
+func IsPossible(number ident.Number) bool {
+	parsed, err := phonenumbers.Parse(number.String(), "")
+	return err == nil && phonenumbers.IsPossibleNumberWithReason(parsed) == phonenumbers.IS_POSSIBLE
+}

@@ -42,3 +42,43 @@ func (c *FieldCounts) pack(f *store.Fields) {
 	store.Number(f, &c.IMEI)
 	store.Number(f, &c.IMSI)
 }
+
+// fieldRun follows one identifier in a probe's attaches.
+type fieldRun struct {
+	// With counts those that had it, and Lacking the latest ones, if they did not.
+	With    uint64 `json:"with"`
+	Lacking uint64 `json:"lacking"`
+}
+
+func (r *fieldRun) count(has bool) {
+	if has {
+		r.add(fieldRun{With: 1})
+	} else {
+		r.add(fieldRun{Lacking: 1})
+	}
+}
+
+func (r *fieldRun) add(later fieldRun) {
+	if later.With > 0 {
+		r.Lacking = 0
+	}
+	r.With += later.With
+	r.Lacking += later.Lacking
+}
+
+// isLost holds a probe with so many attaches to the same test as a source.
+func (r *fieldRun) isLost(attaches uint64) bool {
+	t := trait{With: int64(r.With), Without: int64(attaches - r.With - r.Lacking), Lacking: run{Length: int64(r.Lacking)}}
+	return t.isLost(false)
+}
+
+// Lost names the identifiers that the probe used to send, and no longer does.
+func (c ProbeCount) Lost() (names []string) {
+	if c.IMEI.isLost(c.Accepted) {
+		names = append(names, "IMEI")
+	}
+	if c.IMSI.isLost(c.Accepted) {
+		names = append(names, "IMSI")
+	}
+	return names
+}

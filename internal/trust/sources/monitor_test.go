@@ -157,3 +157,27 @@ func TestProbesAndLapsesAreBounded(t *testing.T) {
 func TestEveryFieldOfASourcesHealthIsStored(t *testing.T) {
 	storetest.RequireKeepsEveryField(t, healths)
 }
+
+func TestAProbeThatHasStoppedSendingAFieldIsToldFromOneThatSendsItRarely(t *testing.T) {
+	var all ProbeCounts
+	send := func(name string, count, imeiOneIn int) {
+		for some := range slices.Chunk(make([]ident.Attach, count), 70) {
+			var batch ProbeCounts
+			for range some {
+				a := ident.Attach{SIM: 1, Arrived: 1}
+				if count--; imeiOneIn > 0 && count%imeiOneIn == 0 {
+					a.Device = 1
+				}
+				batch.Count([]byte(name), &a, false, true)
+			}
+			all.Merge(batch)
+		}
+	}
+	for name, oneIn := range map[string]int{"always": 1, "rarely": 50, "never": 0} {
+		send(name, 1000, oneIn)
+		send(name, minRun, 0)
+	}
+	require.Equal(t, [][]string{{"IMEI"}, nil, nil}, [][]string{all["always"].Lost(), all["rarely"].Lost(), all["never"].Lost()})
+	send("always", 1, 1)
+	require.Empty(t, all["always"].Lost())
+}

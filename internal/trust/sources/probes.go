@@ -27,6 +27,8 @@ type ProbeCount struct {
 	// LatenessMillis is how much older than its arrival the latest attach was.
 	LatenessMillis int64       `json:"latenessMillis"`
 	Recent         FieldCounts `json:"recent"`
+	IMEI           fieldRun    `json:"imei"`
+	IMSI           fieldRun    `json:"imsi"`
 }
 
 // ProbeCounts holds figures by the probes' names. The zero value is ready for use.
@@ -44,6 +46,8 @@ func (counts *ProbeCounts) Count(name []byte, a *ident.Attach, rejected, accepte
 	if accepted {
 		count.Accepted++
 		count.Recent.count(a)
+		count.IMEI.count(a.Device != 0)
+		count.IMSI.count(a.SIM != 0)
 		count.LastHeard = max(count.LastHeard, a.Arrived)
 		count.LatenessMillis = max(0, int64(a.Arrived-cmp.Or(a.Time, a.Arrived)))
 	}
@@ -72,6 +76,8 @@ func (counts *ProbeCounts) Merge(later ProbeCounts) {
 		count.Accepted += added.Accepted
 		count.Rejected += added.Rejected
 		count.Recent.add(added.Recent)
+		count.IMEI.add(added.IMEI)
+		count.IMSI.add(added.IMSI)
 		if added.LastHeard >= count.LastHeard && added.Accepted > 0 {
 			count.LastHeard, count.LatenessMillis = added.LastHeard, added.LatenessMillis
 		}
