@@ -1,6 +1,8 @@
 // Command receiver is a sink for swapd's events: it checks each one's signature, and prints it once.
 //
 //	WEBHOOK_SECRET=whsec_… go run ./docs/receiver :8443 cert.pem key.pem
+//
+// Without a certificate and key it serves plain HTTP, which is only for trying swapd on one machine.
 package main
 
 import (
@@ -19,8 +21,8 @@ import (
 
 func main() {
 	webhook, err := standardwebhooks.NewWebhook(os.Getenv("WEBHOOK_SECRET"))
-	if err != nil || len(os.Args) != 4 {
-		log.Fatal("usage: WEBHOOK_SECRET=whsec_… receiver ADDRESS CERT KEY")
+	if err != nil || len(os.Args) != 2 && len(os.Args) != 4 {
+		log.Fatal("usage: WEBHOOK_SECRET=whsec_… receiver ADDRESS [CERT KEY]")
 	}
 	var seen sync.Map // An event can come twice. A real receiver keeps the ids in its database.
 
@@ -42,5 +44,8 @@ func main() {
 		w.WriteHeader(http.StatusNoContent) // Answer only once the event is safe with you.
 	}
 	server := &http.Server{Addr: os.Args[1], Handler: http.HandlerFunc(receive), ReadTimeout: 10 * time.Second}
+	if len(os.Args) == 2 {
+		log.Fatal(server.ListenAndServe())
+	}
 	log.Fatal(server.ListenAndServeTLS(os.Args[2], os.Args[3]))
 }
