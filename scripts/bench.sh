@@ -19,3 +19,4 @@ trap 'scripts/kafka.sh stop "$kafka"; rm -rf "$kafka"' EXIT
 broker=$(scripts/kafka.sh start "$kafka" 17092)
 eval "$broker"
 go test ./test/bench -count=1 -timeout 3h -v -peer "$peer:$peer/*" -lines 10000000 "$@"
+[ $# -gt 0 ] || go test ./detector -run '^$' -bench . -benchtime 20x

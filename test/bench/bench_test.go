@@ -49,9 +49,9 @@ type bench struct {
 	kafka *rig.Kafka
 	feed
 	// ingestRate and heap are those of the mixed feed's first backlog.
-	ingestRate, heap  float64
-	inMemory, rocksDB streamsFigures
-	table             *[]string
+	ingestRate, heap float64
+	inMemory         streamsFigures
+	table            *[]string
 }
 
 func TestBenchmark(t *testing.T) {
@@ -62,7 +62,7 @@ func TestBenchmark(t *testing.T) {
 		name string
 		take func()
 	}{
-		{"streams", b.streamsInMemory}, {"rocksdb", b.streamsWithRocksDB}, {"", b.ingest}, {"footprint", b.footprint},
+		{"streams", b.streamsInMemory}, {"", b.ingest}, {"footprint", b.footprint}, {"rocksdb", b.streamsWithRocksDB},
 		{"uniform", b.uniform}, {"avro", b.avro}, {"joined", b.joined}, {"partitions", b.manyPartitions}, {"radius", b.radius},
 		{"steady", b.steady}, {"restart", b.restart}, {"upgrade", b.upgrade}, {"idle", b.idle}, {"", b.showAllPhones},
 		{"catching-up", b.checkLatencyInBacklog}, {"check", b.checkRate}, {"latency", b.checkLatency}, {"events", b.eventLatency},

@@ -10,7 +10,6 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,7 +63,7 @@ func (b *bench) delivery() {
 	b.row(measure, perSecond(median(ours)), "bare HTTP client "+perSecond(theirs), percent(median(ours), theirs))
 	b.row(measure, perSecond(median(ours)), "the same inside the sink's process "+perSecond(median(within)), percent(median(ours), median(within)))
 
-	if !regexp.MustCompile(*only).MatchString("backlog") {
+	if !strings.Contains(*only, "backlog") {
 		return
 	}
 	const backlog = subscribed * backlogSwaps

@@ -33,6 +33,12 @@ func mixedFeed() feed {
 	return feed{partitions: 24, backlog: *records, network: newNetwork(*lines, (3+laterBacklogs())**records)}
 }
 
+// smallFeed has a fifth of the lines and records.
+func smallFeed() feed {
+	const fraction = 5
+	return feed{partitions: 24, backlog: *records / fraction, network: newNetwork(*lines/fraction, *records/fraction)}
+}
+
 // prepare publishes a feed's first backlog, and returns a bench for it. Its server is yet to be started.
 func (b *bench) prepare(f feed, flags ...string) *bench {
 	other := *b
@@ -101,10 +107,9 @@ func (b *bench) joined() {
 	b.row("Heap per line for the IMSI index", perLine(with-b.heap))
 }
 
-// radius has a fifth of the records and lines, since each record is over ten times as large.
+// radius has a smaller feed, since each record is over ten times as large.
 func (b *bench) radius() {
-	const fraction = 5
-	f := feed{partitions: 24, backlog: *records / fraction, network: newNetwork(*lines/fraction, *records/fraction)}
+	f := smallFeed()
 	f.network.encode = record.asRADIUS
 	f.network.resolution = 1000
 	other := b.prepare(f, "--format", "radius")

@@ -31,7 +31,7 @@ func (b *bench) footprint() {
 	resident := b.resident(b.server.PID())
 	heap, file := b.sizes()
 	b.row("Memory per line", "heap "+perLine(heap)+", resident "+perLine(resident), b.inMemory.beside("resident "+perLine(b.inMemory.resident)))
-	b.row("Disk per line", perLine(file), b.rocksDB.beside(perLine(b.rocksDB.disk)+", and its changelog"))
+	b.row("Disk per line", perLine(file))
 }
 
 func (b *bench) startUntilReady() {
@@ -41,9 +41,9 @@ func (b *bench) startUntilReady() {
 
 func (b *bench) restart() {
 	b.server.Stop()
-	b.row("Restart to ready, after a stop", seconds(timed(b.startUntilReady)), b.rocksDB.beside(seconds(b.rocksDB.afterStop)))
+	b.row("Restart to ready, after a stop", seconds(timed(b.startUntilReady)))
 	b.server.Kill()
-	b.row("Restart to ready, after kill -9", seconds(timed(b.startUntilReady)), b.rocksDB.beside(seconds(b.rocksDB.afterKill)))
+	b.row("Restart to ready, after kill -9", seconds(timed(b.startUntilReady)))
 	b.server.Kill()
 	file, err := os.Open(filepath.Join(b.server.Data, "swapd.db"))
 	require.NoError(b.t, err)

@@ -27,10 +27,8 @@ import (
 func (b *bench) ingest() {
 	b.ingestRate = b.ingestFirstBacklog()
 	b.heap, _ = b.sizes()
-	for _, peer := range []streamsFigures{b.inMemory, b.rocksDB} {
-		if peer.rate > 0 {
-			b.row("Ingest into an empty file", perSecond(b.ingestRate), peer.beside(perSecond(peer.rate)), fmt.Sprintf("%.1fx", b.ingestRate/peer.rate))
-		}
+	if peer := b.inMemory; peer.rate > 0 {
+		b.row("Ingest into an empty file", perSecond(b.ingestRate), peer.beside(perSecond(peer.rate)), fmt.Sprintf("%.1fx", b.ingestRate/peer.rate))
 	}
 	b.besideDiscarding("Ingest into an empty file", b.ingestRate)
 }

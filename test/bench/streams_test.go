@@ -7,22 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os/exec"
-	"path/filepath"
 	"strconv"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
 
 const warmUpRecords = 2_000_000
 
-type streamsFigures struct {
-	name                 string
-	rate, resident, disk float64
-	afterStop, afterKill time.Duration
-}
+type streamsFigures struct{ rate, resident float64 }
 
 type streamsProcess struct {
 	*exec.Cmd
@@ -48,27 +41,16 @@ func (b *bench) expect(p streamsProcess, lines ...string) {
 	}
 }
 
-func (b *bench) streamsInMemory() {
-	b.inMemory = b.runStreams("memory", b.t.TempDir())
-	b.inMemory.name = "Kafka Streams in memory"
-}
+func (b *bench) streamsInMemory() { b.inMemory = b.runStreams("memory", b.t.TempDir()) }
 
+// streamsWithRocksDB has a smaller feed, since the whole one would take half an hour. That favours RocksDB, whose cache then
+// holds more of the lines.
 func (b *bench) streamsWithRocksDB() {
-	folder := b.t.TempDir()
-	b.rocksDB = b.runStreams("rocksdb", folder)
-	b.rocksDB.name = "Kafka Streams with RocksDB"
-	require.NoError(b.t, filepath.Walk(filepath.Join(folder, b.topic+"-rocksdb"), func(_ string, info fs.FileInfo, err error) error {
-		if err == nil {
-			b.rocksDB.disk += float64(info.Size())
-		}
-		return err
-	}))
-	for _, took := range []*time.Duration{&b.rocksDB.afterStop, &b.rocksDB.afterKill} {
-		var p streamsProcess
-		*took = timed(func() { p = b.startStreams("rocksdb", folder, b.topic, "0"); b.expect(p, "running") })
-		require.NoError(b.t, p.Process.Kill())
-		_ = p.Wait()
-	}
+	other := b.prepare(smallFeed())
+	defer other.finish()
+	theirs := other.runStreams("rocksdb", b.t.TempDir()).rate
+	ours := other.ingestFirstBacklog()
+	b.row("Ingest of a fifth of that", perSecond(ours), "Kafka Streams with RocksDB "+perSecond(theirs), fmt.Sprintf("%.1fx", ours/theirs))
 }
 
 // runStreams times the backlog on a JVM that has been warmed up on another topic. Its start and its last
@@ -76,9 +58,9 @@ func (b *bench) streamsWithRocksDB() {
 func (b *bench) runStreams(store, folder string) (figures streamsFigures) {
 	warmUp := b.kafka.Topic(int32(b.partitions))
 	b.publishBacklog(warmUp, newNetwork(warmUpRecords/3, warmUpRecords), warmUpRecords, true)
-	p := b.startStreams(store, folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(*records))
+	p := b.startStreams(store, folder, warmUp, strconv.Itoa(warmUpRecords), b.topic, strconv.Itoa(b.backlog))
 	b.expect(p, "running", "read", "running")
-	figures.rate = float64(*records) / timed(func() { b.expect(p, "read") }).Seconds()
+	figures.rate = float64(b.backlog) / timed(func() { b.expect(p, "read") }).Seconds()
 	figures.resident = b.resident(p.Process.Pid)
 	for _, line := range b.sample() {
 		if b.network.hasWatch(line) {
@@ -92,10 +74,10 @@ func (b *bench) runStreams(store, folder string) (figures streamsFigures) {
 	return figures
 }
 
-// beside describes one of the figures, if this peer was run.
+// beside describes one of the figures, if the peer was run.
 func (f streamsFigures) beside(figure string) string {
 	if f.rate == 0 {
 		return ""
 	}
-	return f.name + " " + figure
+	return "Kafka Streams in memory " + figure
 }
