@@ -92,11 +92,11 @@ func (b *batch) applyBaseline(tx *store.Tx, s slot, a *ident.Attach) {
 	if a.Event != 0 {
 		known = slices.ContainsFunc(b.rules.provisions, func(p provision) bool { return p.SIM == a.SIM })
 	}
-	if b.rules.isNewerThanItsDate(l, a) {
-		known = true
-	} else {
-		b.applyRules(tx, s, a)
+	row := *a
+	if came := b.rules.cameAfter(l, a); came != 0 {
+		row.Time = max(a.Arrived, came+1)
 	}
+	b.applyRules(tx, s, &row)
 	after := b.table.entry(s)
 	if known && after.changes() == before.changes() && after.flags()&answerFlags == before.flags()&answerFlags {
 		began := a.Arrived
@@ -104,23 +104,29 @@ func (b *batch) applyBaseline(tx *store.Tx, s slot, a *ident.Attach) {
 	}
 }
 
-// isNewerThanItsDate reports whether a baseline row has a phone or SIM that is known to have come to the line only later. The
-// export was then made after the time that it was given, and the row would hide that swap or date it too early.
-func (r *rules) isNewerThanItsDate(l line, a *ident.Attach) bool {
+// cameAfter returns when a baseline row's phone or SIM is known to have come to the line, if that is after the row's time.
+// The export is then newer than it claims. Under its own date, the row would hide that swap or date it too early.
+func (r *rules) cameAfter(l line, a *ident.Attach) (came ident.Millis) {
 	verdicts := r.judge(l)
 	i := slices.IndexFunc(r.provisions, func(p provision) bool { return p.SIM == a.SIM && a.SIM != 0 })
-	if i >= 0 && r.provisions[i].At > a.Time && r.provisions[i].Event != ident.ListSIM && r.provisionReasons[i].Swap() {
-		return true
+	if i >= 0 && r.provisions[i].Event != ident.ListSIM && r.provisionReasons[i].Swap() {
+		came = r.provisions[i].At
 	}
 	// Without something older to have changed from, the network may only have met a phone and its watch one after the other.
-	if len(l) == 0 || l[0].at >= a.Time && (len(r.provisions) == 0 || r.provisions[0].At >= a.Time) {
-		return false
+	hasOlder := len(l) > 0 && l[0].at < a.Time || len(r.provisions) > 0 && r.provisions[0].At < a.Time
+	firstOf := [...]int{
+		Device: slices.IndexFunc(l, func(s sighting) bool { return s.device == a.Device }),
+		SIM:    slices.IndexFunc(l, func(s sighting) bool { return s.sim == a.SIM }),
 	}
-	cameLater := func(kind Kind, shows func(sighting) bool) bool {
-		first := slices.IndexFunc(l, shows)
-		return first >= 0 && l[first].at > a.Time && verdicts[first].reasons[kind] == changed
+	for kind, first := range firstOf {
+		if hasOlder && first >= 0 && verdicts[first].reasons[kind] == changed {
+			came = max(came, l[first].at)
+		}
 	}
-	return cameLater(Device, func(s sighting) bool { return s.device == a.Device }) || cameLater(SIM, func(s sighting) bool { return s.sim == a.SIM })
+	if came <= a.Time {
+		return 0
+	}
+	return came
 }
 
 // RowsWithoutEffect returns how many rows of the baseline import that began at a time have changed nothing.

@@ -23,7 +23,13 @@ func TestABaselineThatIsDatedBackHidesNoSwapThatWasReported(t *testing.T) {
 	} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week})
 		require.NoError(t, d.Record(append(c.known, c.row), nil))
-		changes := latest(d, number)
-		require.Contains(t, changes, swapAt(100), name)
+		require.Contains(t, latest(d, number), swapAt(100), name)
 	}
+}
+
+func TestABaselineThatIsDatedBackStillShowsWhatIsNewInIt(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	row := inImport(110, baseline(50, phoneB, sim2))
+	require.NoError(t, d.Record([]ident.Attach{seen(0, phoneA, sim1), provided(100, ident.ReplaceSIM, sim2), row}, nil))
+	require.Equal(t, [2]Change{swapAt(110), swapAt(100)}, latest(d, number))
 }
