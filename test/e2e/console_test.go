@@ -89,7 +89,7 @@ func (c console) showsWhichClientIsInTrouble() {
 	c.awaitText("#clients", `bank\s+3 dead letters\s+[\d.]+\s+20%\s+1\s+2\s+0[\s\S]*demo\s+good`)
 	c.look("clients")
 	c.do(chromedp.Click(`a[href$="name=bank"]`))
-	c.awaitText("#endpoints", `failing[\s\S]*not valid HTTP[^\t]*\t1[\s\S]*/events failing[\s\S]*bearer[\s\S]*HTTP 500\t[12]`)
+	c.awaitText("#endpoints", `has failed[\s\S]*not valid HTTP[^\t]*\t1[\s\S]*/events failing[\s\S]*bearer[\s\S]*HTTP 500\t[12]`)
 	c.awaitText("#watchlists", `customers\s+device\s+127.0.0.1:\d+\s+2`)
 	c.awaitText("#subscriptions", `\+44\*+00\s+device`)
 	require.NotRegexp(c.t, "hidden\\b[^\"]|447700900", c.evaluate("document.querySelector('main').innerHTML"))

@@ -120,16 +120,18 @@ func (s *Service) operations(mux *http.ServeMux) {
 	ListRejects.Serve(mux, func(context.Context, None) ([]ingest.Reject, error) { return ingest.Rejects(s.Log.DB()) })
 	AcceptGaps.Serve(mux, func(context.Context, None) ([]ingest.Gap, error) { return s.Feed.AcceptGaps() })
 	ListDeliveries.Serve(mux, func(ctx context.Context, q DeliveryQuery) ([]delivery.Delivery, error) {
-		if err := s.checkClient(ctx, q.Client); err != nil {
-			return nil, err
+		s.sync(ctx)
+		found, err := s.Outbox.Deliveries(q.Filter, q.Dead, max(1, min(q.Limit, MaxDeliveries)))
+		if err == nil && len(found) == 0 {
+			err = s.checkClient(q.Client)
 		}
-		return s.Outbox.Deliveries(q.Filter, q.Dead, max(1, min(q.Limit, MaxDeliveries)))
+		return found, err
 	})
 	Replay.Serve(mux, func(ctx context.Context, f delivery.Filter) (r Replayed, err error) {
-		if err := s.checkClient(ctx, f.Client); err != nil {
-			return r, err
+		s.sync(ctx)
+		if r.Count, err = s.Outbox.Replay(f); err == nil && r.Count == 0 {
+			err = s.checkClient(f.Client)
 		}
-		r.Count, err = s.Outbox.Replay(f)
 		return r, err
 	})
 	PutSubscribers.Serve(mux, func(_ context.Context, all []kyc.Subscriber) (None, error) { return None{}, s.Subscribers.Put(all) })
@@ -152,9 +154,8 @@ func (s *Service) erase(ctx context.Context, r ForLine) (Erased, error) {
 	return Erased{Unknown: !known}, s.Eraser.Erase(r.Number)
 }
 
-// checkClient syncs, and refuses a name that no client has, since a slip would otherwise look like a client without trouble.
-func (s *Service) checkClient(ctx context.Context, name string) error {
-	s.sync(ctx)
+// checkClient refuses a name that no client has, since a slip would otherwise look like a client without trouble.
+func (s *Service) checkClient(name string) error {
 	if name == "" {
 		return nil
 	}
