@@ -75,18 +75,31 @@ func (r *run) insist(random *rand.Rand, method, path, body string, settles ...in
 	return rig.Response{}
 }
 
+// produce sends a record until Kafka acknowledges it. The client gives up at once on a broker that hangs up in its handshake,
+// as one that is stopping may.
+func (r *run) produce(partition int32, record string) {
+	waiting, cancel := context.WithTimeout(context.Background(), rig.Timeout)
+	defer cancel()
+	for {
+		err := r.producer.ProduceSync(waiting, &kgo.Record{Topic: r.topic, Partition: partition, Value: []byte(record)}).FirstErr()
+		if err == nil {
+			return
+		} else if waiting.Err() != nil {
+			r.t.Errorf("produce: %v", err)
+			return
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+}
+
 // liveALife subscribes to a new line, puts it on the watchlist, and swaps it a few times. A line keeps to one way in, so that its feed is in order.
 func (r *run) liveALife(ctx context.Context, random *rand.Rand, n int) {
 	l := &line{number: rig.Number(n), maxEvents: []int{0, 0, 3}[random.IntN(3)]}
 	publish := func(record string) {
 		if n%3 == 0 {
 			r.insist(random, "POST", "/ingest/v1/attaches", record, 200)
-			return
-		}
-		waiting, cancel := context.WithTimeout(context.Background(), rig.Timeout)
-		defer cancel()
-		if err := r.producer.ProduceSync(waiting, &kgo.Record{Topic: r.topic, Partition: int32(n % partitions), Value: []byte(record)}).FirstErr(); err != nil {
-			r.t.Errorf("produce: %v", err)
+		} else {
+			r.produce(int32(n%partitions), record)
 		}
 	}
 	publish(rig.Attach(l.number, 1, 1, rig.Ago(1000*time.Hour)))
