@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,15 +41,13 @@ func (a Attempt) Describe() string {
 
 // destinationOf returns the name of the destination of a client's sink.
 func (o *Outbox) destinationOf(client string, sink Sink) string {
-	if sink.endpointID() != "" || sink.SecretsID == "" {
-		if e := o.endpoints.resolve(client, &sink); e != nil {
-			return e.ID
-		}
+	if e := o.endpointOf(client, sink); e != nil {
+		return e.ID
 	}
 	return cmp.Or(sink.endpointID(), sink.Host)
 }
 
-// destinations holds a client's, by name.
+// destinations holds one client's destinations, by name.
 type destinations map[string]*Destination
 
 func (all destinations) named(name string) *Destination {
@@ -74,7 +71,7 @@ func (o *Outbox) Destinations(client string) (sorted []Destination, err error) {
 			d.Auth = e.Auth.Type
 		}
 	}
-	for d := range maps.Values(all) {
+	for _, d := range all {
 		slices.SortFunc(d.Dead, func(a, b DeadGroup) int { return cmp.Compare(b.Count, a.Count) })
 		sorted = append(sorted, *d)
 	}

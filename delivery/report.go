@@ -33,7 +33,7 @@ type Filter struct {
 	IDs          []string `json:"ids,omitzero"`
 	Subscription string   `json:"subscription,omitzero"`
 	Client       string   `json:"client,omitzero"`
-	// Endpoint is a registered endpoint's id, or the host of sinks that are none.
+	// Endpoint is a registered endpoint's id, or the host and port of sinks that are not registered.
 	Endpoint string `json:"endpoint,omitzero"`
 	// Since and Until bound the time of queueing.
 	Since ident.Millis `json:"since,omitzero"`

@@ -146,12 +146,18 @@ func (o *Outbox) NewSink(ctx context.Context, client, rawURL string, headers map
 
 // Current returns where a client's sink is now, which for one that refers to an endpoint may have changed.
 func (o *Outbox) Current(client string, sink Sink) Sink {
-	if sink.endpointID() != "" || sink.SecretsID == "" {
-		if e := o.endpoints.resolve(client, &sink); e != nil {
-			return e.Sink
-		}
+	if e := o.endpointOf(client, sink); e != nil {
+		return e.Sink
 	}
 	return sink
+}
+
+// endpointOf returns the registered endpoint that a client's sink follows, or nil.
+func (o *Outbox) endpointOf(client string, sink Sink) *liveEndpoint {
+	if sink.endpointID() == "" && sink.SecretsID != "" {
+		return nil
+	}
+	return o.endpoints.resolve(client, &sink)
 }
 
 // route is how one attempt reaches a sink.

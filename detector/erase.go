@@ -50,8 +50,7 @@ func (r *rules) simsOf(l line) (sims []ident.SIM) {
 // rewrites the segments that have any.
 func (j *journal) forget(tx *store.Tx, t *table, rows []slot) {
 	for _, s := range rows {
-		p := s / pageEntries
-		pages.Put(tx, uint64(p), le.AppendUint64(nil, j.last), t.pages[p].entries())
+		t.savePage(tx, int(s/pageEntries), j.last)
 	}
 	for i, filter := range j.filters {
 		if !slices.ContainsFunc(rows, filter.mayHave) {

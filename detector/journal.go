@@ -75,6 +75,11 @@ func (j *journal) markDirty(s slot, segment uint64) {
 	}
 }
 
+// savePage stores a page as it is now, which includes the journal up to a segment.
+func (t *table) savePage(tx *store.Tx, page int, upTo uint64) {
+	pages.Put(tx, uint64(page), le.AppendUint64(nil, upTo), t.pages[page].entries())
+}
+
 // append writes a batch's changes, and saves the pages that are due plus extraPages more. If tx fails, some pages
 // may stay marked as dirty, which is harmless.
 func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int) {
@@ -101,7 +106,7 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 
 	saved := min(credit/pageBytes, len(j.dirty))
 	for _, u := range j.dirty[:saved] {
-		pages.Put(tx, uint64(u.page), le.AppendUint64(nil, last), t.pages[u.page].entries())
+		t.savePage(tx, u.page, last)
 	}
 	first := last
 	if saved < len(j.dirty) {

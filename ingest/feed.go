@@ -230,7 +230,7 @@ func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 		b := mergeAll(next)
 		next = next[:0]
 		for {
-			// Taking batches sets the fetchers going. Just before the wait for the disk, they do not compete with the writer.
+			// Emptying the channel wakes the fetchers. It is done just before the writer waits for the disk, so that they get its core.
 			err := f.commit(b, takeWaiting)
 			errorLog.Report(f.Log, "storing attaches", err)
 			if err == nil {
@@ -244,7 +244,7 @@ func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 	}
 }
 
-// commit stores a batch. It has applied called when only the writing is left, perhaps on another goroutine.
+// commit stores a batch. The function applied is called just before the transaction is written, perhaps on another goroutine.
 func (f *Feed) commit(b *fetchedBatch, applied func()) error {
 	f.commitMu.Lock()
 	defer f.commitMu.Unlock()

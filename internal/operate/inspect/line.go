@@ -80,7 +80,7 @@ type LineReader struct {
 	Audit         *audit.Log
 	// HasSubscriber reports whether KYC data is stored for a line.
 	HasSubscriber func(ident.Number) bool
-	// OtherData each report whether a package holds something about a line that Line does not show.
+	// OtherData has a function for each kind of data that Line does not show. It reports whether a line has any.
 	OtherData []func(*store.Tx, ident.Number) bool
 }
 

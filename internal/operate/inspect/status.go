@@ -42,7 +42,8 @@ type Status struct {
 	Caveats []string `json:"caveats"`
 
 	Lines int `json:"lines"`
-	// WaitingSIMs have attaches whose line is not known yet. GivenUp counts the attaches that waited too long.
+	// WaitingSIMs have attaches whose line is not known yet. GivenUp counts the attaches that waited too long, or
+	// that their SIM had no room for.
 	WaitingSIMs   int64 `json:"waitingSims"`
 	GivenUp       int64 `json:"attachesGivenUp"`
 	LinesInDoubt  int   `json:"linesInDoubt"`

@@ -66,7 +66,7 @@ func (r *fieldRun) add(later fieldRun) {
 	r.Lacking += later.Lacking
 }
 
-// isLost holds a probe with so many attaches to the same test as a source.
+// isLost applies the test that sources get. attaches is how many the probe has sent in all.
 func (r *fieldRun) isLost(attaches uint64) bool {
 	t := trait{With: int64(r.With), Without: int64(attaches - r.With - r.Lacking), Lacking: run{Length: int64(r.Lacking)}}
 	return t.isLost(false)
