@@ -1,25 +1,28 @@
 package ident
 
-import "strings"
+import (
+	"encoding/binary"
+	"strings"
+)
 
-// PlainAttach reads the spellings that nearly every record has: bare digits, and a time in UTC as RFC 3339, Unix or
-// FreeRADIUS writes it. It reports false for anything else, which the Parse functions may still take.
-// device and sim may be empty.
-func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
-	if a.Number, ok = plainNumber(number); !ok {
-		return a, false
+// ReadPlain sets the identifiers and the time of a blank attach from the spellings that nearly every record has: bare digits,
+// and a time in UTC as RFC 3339, Unix or FreeRADIUS writes it. It reports false for anything else, which the Parse functions
+// may still take. All but the time may be empty.
+func (a *Attach) ReadPlain(number, device, sim, at []byte) (ok bool) {
+	if len(number) > 0 {
+		if a.Number, ok = plainNumber(number); !ok {
+			return false
+		}
 	}
-	if a.Device, ok = plainDevice(device); !ok && len(device) > 0 {
-		return a, false
+	if len(device) > 0 {
+		if a.Device, ok = plainDevice(device); !ok || a.Device == 0 {
+			return false
+		}
 	}
-	if a.SIM, ok = plainSIM(sim); !ok && len(sim) > 0 {
-		return a, false
-	}
-	if a.Device == 0 && len(device) > 0 {
-		a.Unreadable |= IMEI
-	}
-	if a.SIM == 0 && len(sim) > 0 {
-		a.Unreadable |= IMSI
+	if len(sim) > 0 {
+		if a.SIM, ok = plainSIM(sim); !ok || a.SIM == 0 {
+			return false
+		}
 	}
 	switch {
 	case len(at) <= 13:
@@ -29,7 +32,7 @@ func PlainAttach(number, device, sim, at []byte) (a Attach, ok bool) {
 	default:
 		a.Time, ok = plainTime(at)
 	}
-	return a, ok
+	return ok
 }
 
 // radiusTime takes a date as FreeRADIUS writes it in UTC.
@@ -64,35 +67,61 @@ func epochTime(text []byte) (Millis, bool) {
 // daysBefore is the days of a common year before each month, and after the last.
 var daysBefore = [...]uint{0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365}
 
-// plainTime takes the years 2000 to 2099, in which every fourth is a leap year.
+// plainTime takes the years 2000 to 2099, in which every fourth is a leap year. It reads three words, and the last is padded
+// if the time has no milliseconds.
 func plainTime(text []byte) (Millis, bool) {
-	const seconds, daysTo2000 = len("2006-01-02T15:04:05Z"), 10957
-	if len(text) != seconds && (len(text) != len(millisLayout) || text[19] != '.') || text[len(text)-1] != 'Z' ||
-		text[0] != '2' || text[1] != '0' || text[4] != '-' || text[7] != '-' || text[10] != 'T' || text[13] != ':' || text[16] != ':' {
+	const daysTo2000 = 10957
+	le := binary.LittleEndian
+	var last uint64
+	switch {
+	case len(text) == len(millisLayout):
+		last = le.Uint64(text[16:])
+	case len(text) == len("2006-01-02T15:04:05Z") && text[19] == 'Z':
+		last = uint64(le.Uint32(text[16:]))&0xffffff | le.Uint64([]byte("\x00\x00\x00.000Z"))
+	default:
 		return 0, false
 	}
-	year := twoDigits(text[2:])
-	month := twoDigits(text[5:])
-	day := twoDigits(text[8:])
-	hour := twoDigits(text[11:])
-	minute := twoDigits(text[14:])
-	second := twoDigits(text[17:])
-	millis, ok := decimal(text[min(seconds, len(text)-1) : len(text)-1])
-	if !ok || year > 99 || month-1 > 11 || hour > 23 || minute > 59 || second > 59 || day-1 >= daysBefore[month]-daysBefore[month-1] {
+	date, dateOK := datePattern.pairs(le.Uint64(text))
+	clock, clockOK := clockPattern.pairs(le.Uint64(text[8:]))
+	seconds, secondsOK := secondsPattern.pairs(last)
+	century, year, month := uint(date[0]), uint(date[2]), uint(date[5])
+	day, hour, minute := uint(clock[0]), uint(clock[3]), uint(clock[6])
+	second, millis := uint(seconds[1]), uint(seconds[4])*10+uint(seconds[6])/10
+	if !dateOK || !clockOK || !secondsOK || century != 20 || month-1 > 11 || hour > 23 || minute > 59 || second > 59 ||
+		day-1 >= daysBefore[month]-daysBefore[month-1] {
 		return 0, false // 29 February goes the slow way too.
 	}
 	days := daysTo2000 + year*365 + (year+3)/4 + daysBefore[month-1] + day - 1
 	if year%4 == 0 && month > 2 {
 		days++
 	}
-	return Millis((uint64(days)*86400+uint64(hour*3600+minute*60+second))*1000 + millis), true
+	return Millis((uint64(days)*86400+uint64(hour*3600+minute*60+second))*1000 + uint64(millis)), true
 }
 
-// twoDigits is over 99 if they are not.
-func twoDigits(text []byte) uint {
-	tens, ones := uint(text[0]-'0'), uint(text[1]-'0')
-	if ones > 9 {
-		return 100
+// wordPattern is eight bytes of text, in which each 0 stands for a digit.
+type wordPattern struct {
+	text uint64
+	// slack is what can be added to each byte's difference from the text, and keep it under 16.
+	slack uint64
+}
+
+var datePattern, clockPattern, secondsPattern = newWordPattern("0000-00-"), newWordPattern("00T00:00"), newWordPattern(":00.000Z")
+
+func newWordPattern(text string) (p wordPattern) {
+	for i, c := range []byte(text) {
+		slack := uint64(15)
+		if c == '0' {
+			slack -= 9
+		}
+		p.text |= uint64(c) << (8 * i)
+		p.slack |= slack << (8 * i)
 	}
-	return tens*10 + ones
+	return p
+}
+
+// pairs reports whether a word fits, and returns for each place the number that its digit makes with the next.
+func (p wordPattern) pairs(word uint64) (pairs [8]byte, fits bool) {
+	digits := word ^ p.text
+	binary.LittleEndian.PutUint64(pairs[:], digits*10+digits>>8)
+	return pairs, (digits|(digits+p.slack))&0xf0f0f0f0f0f0f0f0 == 0
 }

@@ -3,7 +3,6 @@ package ident
 import (
 	"bytes"
 	"errors"
-	"slices"
 	"strconv"
 )
 
@@ -26,7 +25,7 @@ func ParseSIM(text []byte) (SIM, error) {
 	return 0, errSIM
 }
 
-var powersOfTen = [...]uint64{6: 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
+var powersOfTen = [...]uint64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
 
 func plainSIM(text []byte) (SIM, bool) {
 	if len(text) < 6 || len(text) > 15 {
@@ -64,7 +63,19 @@ func (p *SIMPrefix) UnmarshalText(text []byte) error {
 
 // In reports whether the SIM belongs to one of the networks.
 func (s SIM) In(networks []SIMPrefix) bool {
-	var buf [20]byte
-	digits := strconv.AppendUint(buf[:0], uint64(s), 10)[1:]
-	return slices.ContainsFunc(networks, func(p SIMPrefix) bool { return len(digits) >= len(p) && string(digits[:len(p)]) == string(p) })
+	length := len(powersOfTen) - 1
+	for length > 0 && uint64(s) < powersOfTen[length] {
+		length--
+	}
+	for _, p := range networks {
+		if len(p) > length {
+			continue
+		}
+		prefix, _ := decimal([]byte(p))
+		count := powersOfTen[length-len(p)] // Of the IMSIs of this length that have the prefix.
+		if uint64(s)-powersOfTen[length]-prefix*count < count {
+			return true
+		}
+	}
+	return false
 }

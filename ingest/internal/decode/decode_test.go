@@ -187,7 +187,8 @@ func TestPlainTimesAreReadAsTheGeneralParserReadsThem(t *testing.T) {
 		"Jan  2 2026 03:04:05 UTC": true, "Dec 24 2026 23:59:59 UTC": true, "Oct 09 2026 00:00:00 UTC": true,
 		"anF  2 2026 03:04:05 UTC": false, "Foo  2 2026 03:04:05 UTC": false, "Feb 30 2026 03:04:05 UTC": false, "Jan  2 2026 03:04:05 CET": false,
 	} {
-		a, plain := ident.PlainAttach([]byte("447700900123"), nil, nil, []byte(text))
+		var a ident.Attach
+		plain := a.ReadPlain([]byte("447700900123"), nil, nil, []byte(text))
 		require.Equal(t, wantPlain, plain, text)
 		if want, err := general.parseTime([]byte(text)); plain {
 			require.NoError(t, err)

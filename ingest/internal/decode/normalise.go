@@ -57,11 +57,13 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	case d.IsProvisioning():
 		raw.text[imei], raw.stray = nil, nil
 	}
-	a, plain := ident.PlainAttach(raw.text[msisdn], raw.text[imei], raw.text[imsi], raw.text[timestamp])
+	var a ident.Attach
 	var problem *Problem
-	plain = plain && !looksSwapped(a.Number) && sheet.PlanOf(d.CountryCode).IsInternational(raw.text[msisdn]) && !d.IsProvisioning()
-	if !plain || raw.faults != nil || raw.hasNumericIdentifier() || d.tbcd != [fieldCount]bool{} {
+	if !d.readPlain(&a, raw) {
 		a, problem = d.parseFields(raw)
+	} else if isOrdinary(&a, raw) && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(&a)) {
+		b.addOrdinary(&a, raw, arrival.Published)
+		return
 	}
 	a.Arrived = arrival.Published
 	if d.isRoamer(&a, raw) {
@@ -102,6 +104,26 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 		a.Time = arrival.Fallback
 	}
 	b.Attaches = append(b.Attaches, a)
+}
+
+// readPlain is parseFields for the spellings that need no cleaning up. It reports whether the record has only those.
+func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
+	number := raw.text[msisdn]
+	return raw.faults == nil && !raw.hasNumericIdentifier() && d.tbcd == [fieldCount]bool{} && !d.IsProvisioning() &&
+		a.ReadPlain(number, raw.text[imei], raw.text[imsi], raw.text[timestamp]) && !looksSwapped(a.Number) &&
+		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number))
+}
+
+func isOrdinary(a *ident.Attach, raw *rawAttach) bool {
+	return raw.origin == ident.Probed && raw.stray == nil && (a.Device != 0 || a.SIM != 0)
+}
+
+// addOrdinary is the rest of add for an attach with nothing wrong.
+func (b *Batch) addOrdinary(a *ident.Attach, raw *rawAttach, published ident.Millis) {
+	if len(raw.text[probe]) > 0 && published != 0 {
+		b.Probes.Count(raw.text[probe], a, false, true)
+	}
+	b.Attaches = append(b.Attaches, ident.Attach{Number: a.Number, Device: a.Device, SIM: a.SIM, Time: a.Time, Arrived: published})
 }
 
 // canJoin reports whether an attach's line can be found by its SIM.

@@ -35,7 +35,7 @@ type shapeNode struct {
 type fieldSet uint32
 
 type shapeMember struct {
-	before []byte // From the end of the previous value.
+	before literal // From the end of the previous value.
 	quoted bool
 	// field is fieldCount for a key that is ignored, and resembles is then the field that its name suggests, if any.
 	field, resembles field
@@ -75,10 +75,10 @@ func (s *shapes) learn(record []byte) {
 	}
 	node := &s.root
 	for _, m := range members {
-		i := slices.IndexFunc(node.members, func(known shapeMember) bool { return bytes.Equal(known.before, m.before) })
+		i := slices.IndexFunc(node.members, func(known shapeMember) bool { return bytes.Equal(known.before.text, m.before.text) })
 		if i < 0 {
 			i = len(node.members)
-			m.before, m.next = bytes.Clone(m.before), &shapeNode{}
+			m.next = &shapeNode{}
 			node.members = append(node.members, m)
 		}
 		node = node.members[i].next
@@ -134,7 +134,7 @@ func templateOf(record []byte) (members []shapeMember, end []byte, ok bool) {
 		case isField && (seen&(1<<info.field) != 0 || m.literal == "true" || m.literal == "false"):
 			return nil, nil, false
 		case m.literal == "": // A literal is a part of the text before the next value.
-			members = append(members, shapeMember{before: record[afterValue:m.valueStart], quoted: m.quoted, field: info.field, resembles: info.resembles})
+			members = append(members, shapeMember{before: newLiteral(record[afterValue:m.valueStart]), quoted: m.quoted, field: info.field, resembles: info.resembles})
 			afterValue = m.valueEnd
 		}
 		seen |= 1 << info.field
@@ -146,21 +146,28 @@ func templateOf(record []byte) (members []shapeMember, end []byte, ok bool) {
 // envelopeKeys are those by which unwrap knows a record that holds another.
 var envelopeKeys = []string{"specversion", "payload", "op"}
 
-// match reports whether a record fits a template, and if so copies its values into raw.
+// match reports whether a record fits a template, and if so copies its values into raw. One with an escape fits none.
 func (s *shapes) match(raw *rawAttach, record []byte) bool {
-	if s.count == 0 || len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {
+	if s.count == 0 || len(record) > sheet.MaxRow {
 		return false
 	}
 	s.lookalikes = s.lookalikes[:0]
 	for node := &s.root; ; {
-		m, end := node.memberOf(record)
-		switch {
-		case m == nil:
+		m := node.memberOf(record)
+		if m == nil {
 			return node.end != nil && bytes.Equal(record, node.end) && !s.mayHaveStray(raw)
-		case m.field < fieldCount:
-			raw.text[m.field], raw.numeric[m.field] = record[len(m.before):end], !m.quoted
-		case m.resembles < fieldCount:
-			s.lookalikes = append(s.lookalikes, lookalike{m.resembles, record[len(m.before):end]})
+		}
+		start := len(m.before.text)
+		var end int
+		if m.quoted {
+			end = endOfString(record, start) // The literal that follows starts with the closing quote.
+		} else {
+			end = endOfDigits(record, start)
+		}
+		if m.field < fieldCount {
+			raw.text[m.field], raw.numeric[m.field] = record[start:end], !m.quoted
+		} else if m.resembles < fieldCount {
+			s.lookalikes = append(s.lookalikes, lookalike{m.resembles, record[start:end]})
 		}
 		node, record = m.next, record[end:]
 	}
@@ -176,27 +183,17 @@ func (s *shapes) mayHaveStray(raw *rawAttach) bool {
 	return false
 }
 
-// memberOf returns the member that the rest of a record begins with, if any, and where its value ends.
-func (n *shapeNode) memberOf(rest []byte) (m *shapeMember, end int) {
+// memberOf returns the member that the rest of a record begins with, if any.
+func (n *shapeNode) memberOf(rest []byte) *shapeMember {
+	if len(n.members) == 0 {
+		return nil
+	}
+	first, second := headOf(rest)
 	for i := range n.members {
-		m = &n.members[i]
-		start := len(m.before)
-		// One letter near the end of the key rules out most others cheaply. The shortest text, {"":, has four bytes.
-		if len(rest) < start || rest[start-4] != m.before[start-4] || !bytes.Equal(rest[:start], m.before) {
-			continue
-		}
-		if m.quoted {
-			if length := bytes.IndexByte(rest[start:], '"'); length >= 0 {
-				return m, start + length
-			}
-			continue
-		}
-		for end = start; end < len(rest) && rest[end]-'0' <= 9; {
-			end++
-		}
-		if end > start {
-			return m, end
+		m := &n.members[i]
+		if start := len(m.before.text); m.before.starts(rest, first, second) && (m.quoted || endOfDigits(rest, start) > start) {
+			return m
 		}
 	}
-	return nil, 0
+	return nil
 }

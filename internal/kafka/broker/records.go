@@ -1,17 +1,14 @@
 package broker
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"io"
 	"iter"
 	"slices"
 
-	"github.com/segmentio/kafka-go/compress"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
@@ -29,9 +26,6 @@ const (
 	magicAt   = 16
 	checkedAt = 21
 )
-
-// maxDecompressed bounds one batch after decompression.
-const maxDecompressed = 128 << 20
 
 var (
 	castagnoli   = crc32.MakeTable(crc32.Castagnoli)
@@ -122,18 +116,18 @@ func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record))
 	}
 	record := Record{Millis: b.MaxTimestamp, LogAppendTime: b.Attributes&logAppendTime != 0}
 	for range b.NumRecords {
-		var body []byte
-		body, data = cutBytes(data)
-		if len(body) == 0 {
-			return errMalformed
+		size, at := varintAt(data, 0)
+		body, end := bytesAt(data, at, size)
+		timeDelta, at := varintAt(body, 1)
+		offsetDelta, at := varintAt(body, at)
+		size, at = varintAt(body, at)
+		record.Key, at = bytesAt(body, at, size)
+		size, at = varintAt(body, at)
+		record.Value, at = bytesAt(body, at, size)
+		if at >= len(body) {
+			return errMalformed // The count of headers is missing, or something before it.
 		}
-		timeDelta, body := cutVarint(body[1:])
-		offsetDelta, body := cutVarint(body)
-		record.Key, body = cutBytes(body)
-		record.Value, body = cutBytes(body)
-		if len(body) == 0 {
-			return errMalformed // The count of headers is missing, so something before it was.
-		}
+		data = data[end:]
 		if !record.LogAppendTime {
 			record.Millis = b.FirstTimestamp + timeDelta
 		}
@@ -148,45 +142,27 @@ func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record))
 	return nil
 }
 
-func (f *Fetcher) decompress(b *kmsg.RecordBatch) ([]byte, error) {
-	if b.Attributes&codecBits == 0 {
-		return b.Records, nil
+// varintAt returns the varint at a place, and the place after it. It and bytesAt return a place past the end if data is too short.
+func varintAt(data []byte, at int) (value int64, next int) {
+	var zigzag uint64
+	for shift := uint(0); at < len(data) && shift < 64; shift += 7 {
+		b := data[at]
+		at++
+		zigzag |= uint64(b&0x7f) << shift
+		if b < 0x80 {
+			return int64(zigzag>>1) ^ -int64(zigzag&1), at
+		}
 	}
-	codec := compress.Compression(b.Attributes & codecBits).Codec()
-	if codec == nil {
-		return nil, fmt.Errorf("the batch has the unknown compression %d", b.Attributes&codecBits)
-	}
-	r := codec.NewReader(bytes.NewReader(b.Records))
-	defer func() { _ = r.Close() }()
-	out := bytes.NewBuffer(f.decompressed[:0])
-	if _, err := out.ReadFrom(io.LimitReader(r, maxDecompressed+1)); err != nil {
-		return nil, fmt.Errorf("the batch cannot be decompressed: %w", err)
-	}
-	if out.Len() > maxDecompressed {
-		return nil, fmt.Errorf("the batch is over %d MiB after decompression", maxDecompressed>>20)
-	}
-	if out.Cap() <= 4*fetchBytes {
-		f.decompressed = out.Bytes()
-	}
-	return out.Bytes(), nil
+	return 0, len(data) + 1
 }
 
-// cutVarint and cutBytes return a nil rest if data is too short.
-func cutVarint(data []byte) (int64, []byte) {
-	value, n := binary.Varint(data)
-	if n <= 0 {
-		return 0, nil
-	}
-	return value, data[n:]
-}
-
-func cutBytes(data []byte) (value, rest []byte) {
-	size, data := cutVarint(data)
+// bytesAt returns so many bytes from a place, or nil if the count is negative, and the place after them.
+func bytesAt(data []byte, at int, count int64) (value []byte, next int) {
 	switch {
-	case size < 0:
-		return nil, data
-	case size > int64(len(data)):
-		return nil, nil
+	case count < 0:
+		return nil, at
+	case count > int64(len(data)-at):
+		return nil, len(data) + 1
 	}
-	return data[:size], data[size:]
+	return data[at : at+int(count)], at + int(count)
 }
