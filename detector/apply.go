@@ -41,10 +41,14 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 		return s, false
 	}
 	ordinary := a.Origin != ident.Rejected && a.Unreadable == 0 && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
-	if ordinary && (b.applyRepeat(s, a) || b.applyToRun(s, a)) {
+	switch {
+	case !ordinary:
+		b.applyRules(tx, s, a)
+	case b.applyFirst(s, a):
+	case b.applyRepeat(s, a), b.applyToRun(s, a):
 		return s, true
-	}
-	if !ordinary || !b.applyFirst(s, a) {
+	case b.applyFirstOfKind(s, a):
+	default:
 		b.applyRules(tx, s, a)
 	}
 	return s, false

@@ -131,7 +131,7 @@ func (r *rules) cameAfter(l line, a *ident.Attach) (came ident.Millis) {
 
 // RowsWithoutEffect returns how many rows of the baseline import that began at a time have changed nothing.
 func (d *Detector) RowsWithoutEffect(began ident.Millis) int {
-	d.writing.Lock()
+	d.lockWriting()
 	defer d.writing.Unlock()
 	for _, known := range d.batch.imports {
 		if known.began == began {

@@ -64,10 +64,13 @@ type Detector struct {
 	onSwap            []func([]Swap)
 	inSwapTransaction []func(*store.Tx, []Swap)
 
-	queue   groupcommit.Queue[*submission]
-	writing sync.Mutex // Held from the first change of a batch until it is durable or undone.
-	journal journal
-	batch   batch
+	queue          groupcommit.Queue[*submission]
+	writing        sync.Mutex // Held from the first change of a batch until it is durable or undone.
+	waitingWriters atomic.Int32
+	journal        journal
+	batch          batch
+	// sealedSwaps are those of the batch that is being committed.
+	sealedSwaps []Swap
 
 	horizon atomic.Int64
 	removed atomic.Bool // The journal may hold something that was purged.

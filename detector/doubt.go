@@ -273,6 +273,6 @@ func (b *batch) saveDoubts(tx *store.Tx, s slot, number ident.Number, had, open 
 		doubted |= d.Kind.Identifier()
 	}
 	if next := b.table.entry(s).withDoubted(number, doubted); next != *b.table.entry(s) {
-		b.replace(s, &next)
+		b.table.replace(s, &next)
 	}
 }

@@ -2,6 +2,7 @@ package detector
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -117,6 +118,22 @@ func (e *entry) change(kind Kind) Change {
 
 func (e *entry) changes() [len(kinds)]Change { return [...]Change{e.change(Device), e.change(SIM)} }
 
+// blankEntry returns a row that has only its key.
+func blankEntry(key ident.Number) (e entry) {
+	le.PutUint64(e[:], uint64(key))
+	return e
+}
+
+// firstDifference returns where another row of the same line first differs, or where the newest sighting is if that is sooner.
+func (e *entry) firstDifference(other *entry) int {
+	for at := 0; at < newest; at += 8 {
+		if differs := le.Uint64(e[at:]) ^ le.Uint64(other[at:]); differs != 0 {
+			return min(at+bits.TrailingZeros64(differs)/8, newest)
+		}
+	}
+	return newest
+}
+
 // newEntry returns an entry with up to two sightings, or with a run.
 func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry) {
 	le.PutUint64(e[:], uint64(number))
@@ -127,13 +144,17 @@ func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry)
 		encodeSighting(e[newest:], l[len(l)-1])
 	}
 	for kind, change := range changes {
-		word := uint64(change.At) << 1
-		if change.Swapped {
-			word |= 1
-		}
-		le.PutUint64(e[changesAt+8*kind:], word)
+		e.setChange(Kind(kind), change)
 	}
 	return e
+}
+
+func (e *entry) setChange(kind Kind, change Change) {
+	word := uint64(change.At) << 1
+	if change.Swapped {
+		word |= 1
+	}
+	le.PutUint64(e[changesAt+8*int(kind):], word)
 }
 
 func decodeSighting(b []byte) sighting {

@@ -80,9 +80,28 @@ func (t *table) savePage(tx *store.Tx, page int, upTo uint64) {
 	pages.Put(tx, uint64(page), le.AppendUint64(nil, upTo), t.pages[page].entries())
 }
 
-// append writes a batch's changes, and saves the pages that are due plus extraPages more. If tx fails, some pages
+// splitNewRows appends the rows that the open batch has added to its changes, unless a page has so many that it is cheaper
+// to save at once. It returns those pages.
+func (t *table) splitNewRows() (changes []byte, filled []int) {
+	d := t.open
+	for from := d.firstNew; from < t.used; {
+		page := from / pageEntries
+		end := min((page+1)*pageEntries, t.used)
+		if int(end-from)*(1+checkpointRatio) >= pageEntries {
+			filled = append(filled, int(page))
+			from = end
+		}
+		for ; from < end; from++ {
+			d.changes = appendEntry(d.changes, from, t.entry(from))
+		}
+	}
+	return d.changes, filled
+}
+
+// append writes the open batch's changes, and saves the pages that are due plus extraPages more. If tx fails, some pages
 // may stay marked as dirty, which is harmless.
-func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int) {
+func (j *journal) append(tx *store.Tx, t *table, extraPages int) {
+	changes, filled := t.splitNewRows()
 	last, credit := j.last, j.credit+extraPages*pageBytes
 	var added [][]byte
 	filters := j.filters
@@ -104,6 +123,9 @@ func (j *journal) append(tx *store.Tx, t *table, changes []byte, extraPages int)
 		changes = rest
 	}
 
+	for _, page := range filled {
+		t.savePage(tx, page, last)
+	}
 	saved := min(credit/pageBytes, len(j.dirty))
 	for _, u := range j.dirty[:saved] {
 		t.savePage(tx, u.page, last)

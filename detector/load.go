@@ -137,7 +137,7 @@ func (t *table) reindex() {
 		t.counts.doubted += own.doubted
 		t.counts.unknownStart = max(t.counts.unknownStart, own.unknownStart)
 	}
-	t.pending = t.counts
+	t.open.reset(t.used, t.counts)
 }
 
 // indexPage indexes the page that starts at a slot, and counts its lines. It may run concurrently.

@@ -115,14 +115,13 @@ func (b *batch) saveOverflow(number ident.Number, data []byte) {
 		} else if !exists {
 			s = b.table.addLocked(key)
 		}
-		var next entry
-		le.PutUint64(next[:], uint64(key))
+		next := blankEntry(key)
 		data = data[copy(next[overflowAt:], data):]
 		if len(data) > 0 {
 			next[flagsAt] = byte(overflowFlag)
 		}
 		if next != *b.table.entry(s) {
-			b.replace(s, &next)
+			b.table.replace(s, &next)
 		}
 	}
 }
@@ -140,6 +139,6 @@ func (t *table) overflowSlots(number ident.Number) (slots []slot) {
 // dropOverflow blanks a line's overflow rows, keys and all.
 func (b *batch) dropOverflow(number ident.Number) {
 	for _, s := range b.table.overflowSlots(number) {
-		b.replace(s, &entry{})
+		b.table.replace(s, &entry{})
 	}
 }

@@ -85,7 +85,7 @@ func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
 				for _, s := range due {
 					b.purge(tx, s, cutoff, now)
 				}
-				if len(b.changes) > 0 {
+				if len(b.table.open.changes) > 0 {
 					d.removed.Store(true)
 					d.raiseHorizon(tx, cutoff)
 				}

@@ -57,7 +57,7 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 		b.saveOverflow(number, b.overflow)
 	}
 	if next != *e {
-		b.replace(s, &next)
+		b.table.replace(s, &next)
 	}
 	if len(l) > 0 {
 		b.table.purgeHints.lower(s, l[0].at)
@@ -89,30 +89,4 @@ func (b *batch) planOverflow(l line, inEntry int) bool {
 		b.overflow = b.overflow[:0]
 	}
 	return works
-}
-
-// replace changes an entry or an overflow row. Readers see the old one until the commit.
-func (b *batch) replace(s slot, next *entry) {
-	e := b.table.entry(s)
-	b.table.keepCommitted(s)
-	b.table.pending.replace(e, next)
-	b.undo = appendEntry(b.undo, s, e)
-	*e = *next
-	b.changes = appendEntry(b.changes, s, e)
-}
-
-// replaceStamps is replace for a change that no answer depends on. It usually journals only a few bytes.
-func (b *batch) replaceStamps(s slot, next *entry) {
-	e := b.table.entry(s)
-	if [entrySize - stampsEnd]byte(e[stampsEnd:]) != [entrySize - stampsEnd]byte(next[stampsEnd:]) {
-		b.replace(s, next)
-		return
-	}
-	from := flagsAt
-	for from < newest && e[from] == next[from] {
-		from++
-	}
-	b.undo = appendStamps(b.undo, s, e, from)
-	*e = *next
-	b.changes = appendStamps(b.changes, s, e, from)
 }

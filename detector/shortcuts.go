@@ -1,6 +1,10 @@
 package detector
 
-import "swapd/internal/ident"
+import (
+	"slices"
+
+	"swapd/internal/ident"
+)
 
 // The shortcuts do what applyRules would, for the records that are most of a feed. Each reports whether it applied.
 
@@ -17,7 +21,33 @@ func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
 		}
 	}
 	next := newEntry(a.Number, line{sightingOf(a)}, changes)
-	b.replace(s, &next)
+	b.table.replace(s, &next)
+	return true
+}
+
+// applyFirstOfKind handles the first phone of a line that has shown only one SIM, or the first SIM of one that has shown only
+// one phone.
+func (b *batch) applyFirstOfKind(s slot, a *ident.Attach) bool {
+	e := b.table.entry(s)
+	run, both := e.appendWords(make([]runWord, 0, maxRun))
+	kind := Device
+	if both.device != 0 {
+		kind = SIM
+	}
+	seen := sightingOf(a)
+	isFirst := a.Shows()&kind.Identifier() != 0 && e.change(kind).At == 0
+	if !isFirst || len(run) == 0 || len(run) == maxRun || e.has(^runFlag) || a.Time <= both.at || a.Time > maxRunTime || !both.take(seen) ||
+		slices.ContainsFunc(run, func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }) {
+		return false
+	}
+	if _, _, simShown := surveyRun(run); a.SIM != 0 && b.rules.within(simShown, a.Time) {
+		seen.marks |= continuous
+	}
+	next := *e
+	next.setWords(append(run, seen.word()), both)
+	next.setChange(kind, Change{At: a.Time, Swapped: true})
+	b.table.replace(s, &next)
+	b.swaps = append(b.swaps, Swap{a.Number, kind, a.Time, true, a.Device})
 	return true
 }
 
@@ -41,9 +71,9 @@ func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 	if last.at != before.at && (moved.marks == 0 || last.marks&standsIn != 0) {
 		moved.marks |= standsIn // As pruning the last sighting would.
 	}
-	b.undo = appendStamps(b.undo, s, e, newest)
-	encodeSighting(e[newest:], moved)
-	b.changes = appendStamps(b.changes, s, e, newest)
+	next := *e
+	encodeSighting(next[newest:], moved)
+	b.table.replaceStamps(s, &next)
 	return true
 }
 
@@ -68,7 +98,7 @@ func (b *batch) applyToRun(s slot, a *ident.Attach) bool {
 	}
 	next := *e
 	next.setWords(run, both)
-	b.replaceStamps(s, &next)
+	b.table.replaceStamps(s, &next)
 	return true
 }
 

@@ -19,7 +19,7 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 			s := b.table.findOrAdd(a.Number, 0)
 			require.True(t, b.applyFirst(s, &a))
 			entry, swaps := *b.table.entry(s), b.swaps
-			b.rollBack()
+			b.table.rollBack()
 			b.swaps = nil
 			b.applyRules(tx, s, &a)
 			require.Equal(t, *b.table.entry(s), entry)
@@ -28,9 +28,9 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 	}
 }
 
-func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
+func TestTheShortcutsForARunDoWhatTheRulesDo(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
-	taken, count := 0, uint64(10*histories)
+	taken, firsts, count := 0, 0, uint64(10*histories)
 	if testing.Short() {
 		count = histories
 	}
@@ -45,6 +45,16 @@ func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
 			s := b.table.findOrAdd(records[0].Number, 0)
 			for i := range records {
 				a, before := &records[i], *b.table.entry(s)
+				if swaps := len(b.swaps); b.applyFirstOfKind(s, a) {
+					firsts++
+					short, changes, announced := slices.Clone(b.load(tx, s)), b.table.entry(s).changes(), b.swaps[swaps]
+					*b.table.entry(s), b.swaps = before, b.swaps[:swaps]
+					b.applyRules(tx, s, a)
+					require.Equal(t, b.load(tx, s), short, "%v", records[:i+1])
+					require.Equal(t, b.table.entry(s).changes(), changes, "%v", records[:i+1])
+					require.Equal(t, b.swaps[swaps:], []Swap{announced}, "%v", records[:i+1])
+					continue
+				}
 				if !b.applyToRun(s, a) {
 					b.applyRules(tx, s, a)
 					continue
@@ -62,6 +72,7 @@ func TestTheShortcutForARunDoesWhatTheRulesDo(t *testing.T) {
 		}
 	}))
 	require.Greater(t, taken, int(count/10))
+	require.Greater(t, firsts, int(count/50))
 }
 
 func TestSwapsAfterAnyTimeAreThoseOfTheHistory(t *testing.T) {

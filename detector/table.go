@@ -30,14 +30,12 @@ func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%page
 // table holds the entries of all lines in order of arrival, and a hash index over them.
 //
 // There is one writer. It changes entries in place before its batch is durable, holding mu for a few hundred
-// records at a time. Until the commit, readers are given the old entries, which are kept in committed.
+// records at a time. Until the commit, readers are given the old entries, which are kept in its delta.
 type table struct {
 	mu    sync.RWMutex
 	pages pageList
 	spare []byte
 	used  slot
-	// counts is as of the last commit, and pending includes the open batch.
-	counts, pending lineCounts
 
 	// index is open-addressed. A cell is the top half of the number's hash, then its slot plus one.
 	index []uint64
@@ -45,16 +43,17 @@ type table struct {
 	// prefetchSink keeps the compiler from dropping loads that are made only to fill the cache.
 	prefetchSink byte
 
-	// committedAt has the place in committed of each slot that the open batch has changed.
-	committed   []entry
-	committedAt map[slot]uint32
-	visible     slot // Slots from here on were added by the open batch.
+	// visible is how many slots were used at the last commit, and counts is as of then too.
+	visible slot
+	counts  lineCounts
+	// open is the batch that records are being applied to, and sealed the one before, while that is being committed.
+	open, sealed *delta
 
 	purgeHints purgeHints
 }
 
 func newTable() *table {
-	return &table{seed: rand.Uint64(), committedAt: map[slot]uint32{}}
+	return &table{seed: rand.Uint64(), open: newDelta(), sealed: newDelta()}
 }
 
 func (t *table) entry(s slot) *entry { return t.pages.entry(s) }
@@ -102,42 +101,10 @@ func (t *table) readRecent(number ident.Number, room line) snapshot {
 	return snapshot{e, s, t.appendRecent(room, &e, true)}
 }
 
-// committedEntry returns a row as readers may see it. The caller holds mu.
-func (t *table) committedEntry(s slot) entry {
-	if s >= t.visible {
-		return entry{}
-	}
-	if i, ok := t.committedAt[s]; ok {
-		return t.committed[i]
-	}
-	return *t.entry(s)
-}
-
-// keepCommitted saves an entry for readers before the writer changes it. The caller holds mu.
-func (t *table) keepCommitted(s slot) {
-	if s >= t.visible {
-		return
-	}
-	if _, ok := t.committedAt[s]; !ok {
-		t.committedAt[s] = uint32(len(t.committed))
-		t.committed = append(t.committed, *t.entry(s))
-	}
-}
-
 // letReadersIn gives the readers that are waiting for mu their turn. The caller holds it.
 func (t *table) letReadersIn() {
 	t.mu.Unlock()
 	t.mu.Lock()
-}
-
-// publish makes the writer's changes visible to readers.
-func (t *table) publish() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.counts = t.pending
-	t.visible = t.used
-	t.committed = t.committed[:0]
-	clear(t.committedAt)
 }
 
 // lineCounts counts the lines that have been seen, and those that have an open doubt.

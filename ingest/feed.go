@@ -3,7 +3,6 @@ package ingest
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"runtime"
@@ -48,9 +47,11 @@ type FeedConfig struct {
 	Group string
 	// Record stores attaches, and calls also inside the same transaction.
 	Record func(attaches []ident.Attach, also func(*store.Tx)) error
-	DB     *store.DB
-	Tally  *Tally
-	Log    *slog.Logger
+	// OpenPipeline, if set, is used in place of Record for what comes from Kafka.
+	OpenPipeline func() Pipeline
+	DB           *store.DB
+	Tally        *Tally
+	Log          *slog.Logger
 }
 
 // Feed consumes every partition of some topics. Fetchers decode records and hand them to one writer, which stores
@@ -204,84 +205,6 @@ func assignFetchers(partitions []broker.Partition, cores int) (fetchers [][]brok
 
 // maxFetchersPerBroker is more than enough to keep the one writer busy.
 const maxFetchersPerBroker = 4
-
-// batchesPerCommit is how many waiting batches may share one transaction while a backlog is read.
-const batchesPerCommit = 6
-
-// runWriter stores batches in the order in which they arrive. It retries a failed commit until it works.
-func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
-	var errorLog worker.ErrorLogger
-	var next []*fetchedBatch
-	takeWaiting := func() {
-		for len(next) < batchesPerCommit && len(batches) > 0 {
-			next = append(next, <-batches)
-		}
-	}
-	for {
-		if len(next) == 0 {
-			select {
-			case b := <-batches:
-				next = append(next, b)
-			case <-ctx.Done():
-				return
-			}
-		}
-		takeWaiting()
-		b := mergeAll(next)
-		next = next[:0]
-		for {
-			// Emptying the channel wakes the fetchers. It is done just before the writer waits for the disk, so that they get its core.
-			err := f.commit(b, takeWaiting)
-			errorLog.Report(f.Log, "storing attaches", err)
-			if err == nil {
-				break
-			}
-			if !worker.Sleep(ctx, time.Second) {
-				return
-			}
-		}
-		b.release()
-	}
-}
-
-// commit stores a batch. The function applied is called just before the transaction is written, perhaps on another goroutine.
-func (f *Feed) commit(b *fetchedBatch, applied func()) error {
-	f.commitMu.Lock()
-	defer f.commitMu.Unlock()
-	if b.moved() {
-		err := f.Record(b.Attaches, func(tx *store.Tx) {
-			f.save(tx, b)
-			applied()
-		})
-		if err != nil {
-			return err
-		}
-	}
-	f.Tally.add(&b.Batch, &b.rejectBuffer)
-	f.progress.applyBatch(b, f.Log)
-	return nil
-}
-
-// save writes all that goes with a batch's attaches, in their transaction.
-func (f *Feed) save(tx *store.Tx, b *fetchedBatch) {
-	f.progress.save(tx, b)
-	for i := range b.updates {
-		if update := &b.updates[i]; update.gap != "" {
-			f.putGap(tx, positionKey(update.partition), Gap{ident.Now(), update.partition.String(), update.gap})
-		}
-	}
-	f.judgeSources(tx, b)
-}
-
-func (f *Feed) judgeSources(tx *store.Tx, b *fetchedBatch) {
-	for i := range b.observed {
-		o := &b.observed[i]
-		if lost := f.Sources.Observe(tx, &o.Observation, b.Attaches[o.first:o.end]); lost > 0 && f.Strict && !o.reread {
-			f.AddGap(tx, o.Source, fmt.Sprintf("%d records in a run of rejects named no line, so any line may have swapped", lost))
-		}
-	}
-	f.Sources.CountProbes(tx, b.Probes)
-}
 
 // commitOffsets copies the stored offsets to the consumer group, until ctx ends.
 func (f *Feed) commitOffsets(ctx context.Context) {

@@ -17,7 +17,6 @@ type fetchedBatch struct {
 	rejectBuffer
 	updates  []partitionUpdate
 	observed []observed
-	isMerged bool
 }
 
 // observed is what one source has added to a batch: the attaches from first up to end, and the rest.
@@ -48,13 +47,9 @@ type partitionUpdate struct {
 
 func (u *partitionUpdate) addGap(what string) { u.gap = joinGaps(u.gap, what) }
 
+// moved reports whether the batch has anything to store.
 func (b *fetchedBatch) moved() bool {
-	for _, update := range b.updates {
-		if update.moved {
-			return true
-		}
-	}
-	return false
+	return len(b.Attaches) > 0 || slices.ContainsFunc(b.updates, func(u partitionUpdate) bool { return u.moved })
 }
 
 // isBusyAndCurrent reports whether a fetch had more than a few records, and reached the end of every partition.
@@ -63,46 +58,9 @@ func (b *fetchedBatch) isBusyAndCurrent() bool {
 	return len(b.Attaches) > few && !slices.ContainsFunc(b.updates, func(u partitionUpdate) bool { return u.position.Offset < u.end })
 }
 
-// mergeAll returns one batch with all that is in some, in their order. It releases them.
-func mergeAll(batches []*fetchedBatch) *fetchedBatch {
-	if len(batches) == 1 {
-		return batches[0]
-	}
-	all := mergedPool.Get().(*fetchedBatch)
-	for _, b := range batches {
-		all.merge(b)
-	}
-	return all
-}
-
-// merge appends a later batch, and releases it.
-func (b *fetchedBatch) merge(later *fetchedBatch) {
-	for _, o := range later.observed {
-		o.first += len(b.Attaches)
-		o.end += len(b.Attaches)
-		b.observed = append(b.observed, o)
-	}
-	b.Merge(&later.Batch)
-	b.updates = append(b.updates, later.updates...)
-	b.partial += later.partial
-	b.latest = append(b.latest, later.latest...)
-	for cause, n := range later.byCause {
-		b.count(cause, n)
-	}
-	later.release()
-}
-
-// Merged batches are several times as large as the others, and so are kept apart.
-var (
-	batchPool  = sync.Pool{New: func() any { return new(fetchedBatch) }}
-	mergedPool = sync.Pool{New: func() any { return &fetchedBatch{isMerged: true} }}
-)
+var batchPool = sync.Pool{New: func() any { return new(fetchedBatch) }}
 
 func (b *fetchedBatch) release() {
-	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0], observed: b.observed[:0], isMerged: b.isMerged}
-	if b.isMerged {
-		mergedPool.Put(b)
-	} else {
-		batchPool.Put(b)
-	}
+	*b = fetchedBatch{Batch: decode.Batch{Attaches: b.Attaches[:0]}, updates: b.updates[:0], observed: b.observed[:0]}
+	batchPool.Put(b)
 }

@@ -56,7 +56,8 @@ func (f simulatedFeed) caughtUp(indexes ...int32) {
 	for _, index := range indexes {
 		b.updates = append(b.updates, partitionUpdate{partition: partition(index), watermark: time.Now()})
 	}
-	require.NoError(f.t, f.commit(&b, func() {}))
+	_, err := f.store(f.t.Context(), []*fetchedBatch{&b}, nil)
+	require.NoError(f.t, err)
 }
 
 func TestTheSlowestPartitionDecidesFreshness(t *testing.T) {

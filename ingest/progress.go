@@ -165,13 +165,16 @@ func (p *progress) cursor(partition broker.Partition) broker.Cursor {
 	return broker.Cursor{}
 }
 
-// save writes a batch's positions and rejects, in the transaction that holds its attaches.
-func (p *progress) save(tx *store.Tx, b *fetchedBatch) {
+// save writes the positions of a group of batches, in the transaction that holds their attaches.
+func (p *progress) save(tx *store.Tx, group []*fetchedBatch) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	b.save(tx)
+	var updates []partitionUpdate
+	for _, b := range group {
+		updates = append(updates, b.updates...)
+	}
 	healths := map[string]health{}
-	for _, update := range b.updates {
+	for _, update := range updates {
 		name := update.partition.Topic
 		if !update.moved {
 			continue

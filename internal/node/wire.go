@@ -134,6 +134,7 @@ func (p *parts) wireIngest() (err error) {
 	feed := ingest.FeedConfig{
 		Topics: p.topics, Client: p.kafka, Group: c.KafkaGroup, Record: p.Lines.Record, DB: db, Tally: p.Intake.Tally, Log: p.log,
 		MaxLag: c.MaxLag, MaxSilence: c.MaxSilence, MaxLateness: c.MaxLateness, Strict: c.Strict,
+		OpenPipeline: func() ingest.Pipeline { return p.Lines.OpenPipeline() },
 	}
 	if p.member != nil {
 		feed.Topics = append(feed.Topics, ingest.Topic{Name: cluster.AttachTopic(c.Cluster), Own: p.member.Unseal})

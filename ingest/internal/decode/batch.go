@@ -66,14 +66,3 @@ func Causes() []Cause {
 
 // Accepted returns the number of attaches that are not hints.
 func (b *Batch) Accepted() int { return len(b.Attaches) - b.Hints }
-
-// Merge appends a later batch, whose problems have been collected.
-func (b *Batch) Merge(later *Batch) {
-	b.Attaches = append(b.Attaches, later.Attaches...)
-	b.Hints += later.Hints
-	b.Skipped += later.Skipped
-	b.Retimed += later.Retimed
-	b.Roamers += later.Roamers
-	b.Unidentified += later.Unidentified
-	b.Probes.Merge(later.Probes)
-}

@@ -20,14 +20,22 @@ var blobKey = []byte{0}
 
 // Put sets value number n to the parts, joined.
 func (s BlobBucket) Put(tx *Tx, n uint64, parts ...[]byte) {
+	key := Uint(n)
+	s.putStored(tx, key, appendChecksum(key, parts...))
+}
+
+func (s BlobBucket) putStored(tx *Tx, key, stored []byte) {
+	if tx.draft != nil {
+		tx.draft.blobs = append(tx.draft.blobs, func(tx *Tx) { s.putStored(tx, key, stored) })
+		return
+	}
 	parent := Bucket(s).writable(tx)
 	if parent == nil {
 		return
 	}
-	key := Uint(n)
 	nested, err := parent.CreateBucketIfNotExists(key)
 	if err == nil {
-		err = nested.Put(blobKey, appendChecksum(key, parts...))
+		err = nested.Put(blobKey, stored)
 	}
 	tx.fail(err)
 }
@@ -43,7 +51,9 @@ func (s BlobBucket) Get(tx *Tx, n uint64) (value []byte) {
 
 // Delete removes value number n if it is there.
 func (s BlobBucket) Delete(tx *Tx, n uint64) {
-	if parent := Bucket(s).open(tx); parent != nil {
+	if tx.draft != nil {
+		tx.draft.blobs = append(tx.draft.blobs, func(tx *Tx) { s.Delete(tx, n) })
+	} else if parent := Bucket(s).open(tx); parent != nil {
 		if err := parent.DeleteBucket(Uint(n)); !errors.Is(err, bolterrors.ErrBucketNotFound) {
 			tx.fail(err)
 		}

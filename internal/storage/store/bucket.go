@@ -20,6 +20,10 @@ func (b Bucket) cursor(tx *Tx) *bolt.Cursor {
 			return known.cursor
 		}
 	}
+	if tx.draft != nil {
+		tx.fail(errNotDraftable)
+		return nil
+	}
 	opened := openBucket{name: b}
 	if bucket := tx.bolt.Bucket([]byte(b)); bucket != nil {
 		opened.cursor = bucket.Cursor()
@@ -36,7 +40,7 @@ func (b Bucket) open(tx *Tx) *bolt.Bucket {
 }
 
 func (b Bucket) writable(tx *Tx) *bolt.Bucket {
-	if bucket := b.open(tx); bucket != nil {
+	if bucket := b.open(tx); bucket != nil || tx.draft != nil {
 		return bucket
 	}
 	bucket, err := tx.bolt.CreateBucket([]byte(b))
@@ -55,6 +59,9 @@ func (b Bucket) seek(tx *Tx, start []byte) (key, stored []byte) {
 
 // Get returns the value of key.
 func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
+	if tx.draft != nil {
+		return tx.draft.get(tx, b, key)
+	}
 	if found, stored := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
 		return tx.verifyChecksum(found, stored)
 	}
@@ -62,9 +69,13 @@ func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
 }
 
 // Put sets the value of key.
-func (b Bucket) Put(tx *Tx, key, value []byte) {
-	if bucket := b.writable(tx); bucket != nil {
-		tx.fail(bucket.Put(key, appendChecksum(key, value)))
+func (b Bucket) Put(tx *Tx, key, value []byte) { b.putStored(tx, key, appendChecksum(key, value)) }
+
+func (b Bucket) putStored(tx *Tx, key, stored []byte) {
+	if tx.draft != nil {
+		tx.draft.writes[bucketKey{b, string(key)}] = stored
+	} else if bucket := b.writable(tx); bucket != nil {
+		tx.fail(bucket.Put(key, stored))
 	}
 }
 
@@ -78,7 +89,9 @@ func (b Bucket) FillPages(tx *Tx) {
 
 // Delete removes key if it is there.
 func (b Bucket) Delete(tx *Tx, key []byte) {
-	if found, _ := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
+	if tx.draft != nil {
+		tx.draft.writes[bucketKey{b, string(key)}] = nil
+	} else if found, _ := b.seek(tx, key); found != nil && bytes.Equal(found, key) {
 		tx.fail(b.cursor(tx).Delete())
 	}
 }

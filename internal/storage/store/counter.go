@@ -7,7 +7,7 @@ import (
 // Count adds delta to the counter at key and returns the sum. A delta of 0 only reads. Counters are
 // written once, at the end of the transaction, so keep them in a bucket of their own.
 func (b Bucket) Count(tx *Tx, key []byte, delta int64) int64 {
-	name := counterName{b, string(key)}
+	name := bucketKey{b, string(key)}
 	sum, known := tx.counters[name]
 	if !known {
 		if value, ok := b.Get(tx, key); ok {
@@ -16,16 +16,11 @@ func (b Bucket) Count(tx *Tx, key []byte, delta int64) int64 {
 	}
 	if delta != 0 {
 		if tx.counters == nil {
-			tx.counters = map[counterName]int64{}
+			tx.counters = map[bucketKey]int64{}
 		}
 		tx.counters[name] = sum + delta
 	}
 	return sum + delta
-}
-
-type counterName struct {
-	bucket Bucket
-	key    string
 }
 
 func (tx *Tx) saveCounters() {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -12,10 +13,13 @@ import (
 // code in between reads as the rule it implements. Do no network I/O in one.
 type Tx struct {
 	bolt *bolt.Tx
-	err  error
+	// In a draft, bolt is nil, and file is a snapshot to read from.
+	draft *Draft
+	file  *Tx
+	err   error
 
 	buckets  []openBucket
-	counters map[counterName]int64 // Those that have changed.
+	counters map[bucketKey]int64 // Those that have changed.
 	scratch  []byte
 }
 
@@ -44,7 +48,13 @@ func (db *DB) Update(write func(*Tx) error) error {
 }
 
 // OnCommit has then called once the transaction is on disk.
-func (tx *Tx) OnCommit(then func()) { tx.bolt.OnCommit(then) }
+func (tx *Tx) OnCommit(then func()) {
+	if tx.draft != nil {
+		tx.draft.onCommit = append(tx.draft.onCommit, then)
+		return
+	}
+	tx.bolt.OnCommit(then)
+}
 
 func (tx *Tx) run(body func(*Tx) error) error {
 	err := body(tx)
@@ -69,15 +79,10 @@ func checksum(key, value []byte) uint32 {
 
 // appendChecksum joins the parts and appends their checksum. It copies, as bbolt keeps what it is given.
 func appendChecksum(key []byte, parts ...[]byte) []byte {
-	size := crc32.Size
-	for _, part := range parts {
-		size += len(part)
-	}
-	value := make([]byte, 0, size)
-	for _, part := range parts {
-		value = append(value, part...)
-	}
-	return binary.LittleEndian.AppendUint32(value, checksum(key, value))
+	value := bytes.Join(append(parts, make([]byte, crc32.Size)), nil) // Unlike make, Join does not clear the memory first.
+	end := len(value) - crc32.Size
+	binary.LittleEndian.PutUint32(value[end:], checksum(key, value[:end]))
+	return value
 }
 
 func (tx *Tx) verifyChecksum(key, stored []byte) ([]byte, bool) {
