@@ -104,7 +104,9 @@ func (o *Outbox) post(ctx context.Context, e entry) (status int, retryAfter time
 		if err != nil {
 			return 0, 0, err
 		}
-		_, _ = io.CopyN(io.Discard, response.Body, maxResponse)
+		if response.Body != http.NoBody {
+			_, _ = io.CopyN(io.Discard, response.Body, maxResponse)
+		}
 		_ = response.Body.Close()
 		status = response.StatusCode
 		if status != http.StatusUnauthorized || token == "" || refused != "" {

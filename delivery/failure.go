@@ -23,6 +23,9 @@ const errPlainHTTP = failure("the sink uses http, which is no longer allowed (--
 // describe returns the text of a failed attempt. It never quotes the error: net/http and crypto/tls repeat what the sink
 // sent, which may be a phone number, and the URL, whose query may hold a secret.
 func describe(err error) string {
+	if err == nil {
+		return ""
+	}
 	var (
 		own        failure
 		noToken    tokenError
@@ -33,8 +36,6 @@ func describe(err error) string {
 		unverified *tls.CertificateVerificationError
 	)
 	switch {
-	case err == nil:
-		return ""
 	case errors.As(err, &noToken):
 		return noToken.Error()
 	case errors.As(err, &own):

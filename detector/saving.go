@@ -1,8 +1,10 @@
 package detector
 
 import (
+	"cmp"
 	"slices"
 
+	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
 
@@ -23,8 +25,9 @@ func (b *batch) load(tx *store.Tx, s slot) line {
 
 // save replaces the line that was loaded last. A line without sightings is removed.
 //
-// Its newest sightings go in its entry. The others go in bbolt if this change moves a swap's date, and otherwise in
-// overflow rows as far as those hold them. So a record that tells nothing new costs no put, and old history costs no memory.
+// Its newest sightings go in its entry. The others go in bbolt if this change moves a swap's date, unless the line looks like
+// one with a watch. Otherwise they go in overflow rows, as far as those hold them. So a record that tells nothing new costs
+// no put, and old history costs no memory.
 func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	number := e.number()
@@ -42,7 +45,7 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 		if e.isLong() {
 			longHistories.Delete(tx, number.Key())
 		}
-	case changes == e.changes() && b.planOverflow(l, len(inEntry)):
+	case (changes == e.changes() || !e.isLong() && b.rules.mayTakeTurns(l)) && b.planOverflow(l, len(inEntry)):
 		next[flagsAt] |= byte(e.flags() & longFlag)
 	default:
 		writeLongHistory(tx, number, l)
@@ -89,4 +92,16 @@ func (b *batch) planOverflow(l line, inEntry int) bool {
 		b.overflow = b.overflow[:0]
 	}
 	return works
+}
+
+// mayTakeTurns reports whether a line has shown several SIMs within an overlap of its first sighting. That is far more often a
+// watch, for which the line will need overflow rows anyway, than a swap.
+func (r *rules) mayTakeTurns(l line) bool {
+	var sim ident.SIM
+	for _, s := range l {
+		if sim = cmp.Or(sim, s.sim); s.sim != 0 && s.sim != sim {
+			return r.within(l[0].at, l[len(l)-1].at)
+		}
+	}
+	return false
 }

@@ -47,6 +47,18 @@ func withSomeFields(random *rand.Rand, a ident.Attach) ident.Attach {
 	return a
 }
 
+// requireSameLines compares what two detectors have of the first lines.
+func requireSameLines(t *testing.T, want, got *Detector, lines ident.Number) {
+	t.Helper()
+	for n := number; n < number+lines; n++ {
+		want, got := want.table.readRecent(n, nil), got.table.readRecent(n, nil)
+		if (got.entry != want.entry || !slices.Equal(got.recent, want.recent)) && (!got.empty() || !want.empty()) {
+			t.Fatalf("line %v is %v, and should be %v", n, got, want)
+		}
+	}
+	require.Equal(t, want.Stats().Lines, got.Stats().Lines)
+}
+
 func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 	const lines = 8000
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
@@ -63,12 +75,7 @@ func TestTheFileAlwaysHoldsWhatMemoryHolds(t *testing.T) {
 		}
 		require.NoError(t, d.Record(records, nil))
 		again := reopen(t, d)
-		for n := number; n < number+lines; n++ {
-			want, got := d.table.readRecent(n, nil), again.table.readRecent(n, nil)
-			if (got.entry != want.entry || !slices.Equal(got.recent, want.recent)) && (!got.empty() || !want.empty()) {
-				t.Fatalf("round %d, line %v: %v in the file, %v in memory", round, n, got, want)
-			}
-		}
+		requireSameLines(t, d, again, lines)
 		if round%5 == 0 {
 			d = again
 		}
@@ -112,11 +119,15 @@ func TestARecordThatTellsNothingNewCostsNoPutWhicheverFieldsItHas(t *testing.T) 
 	for seed := range uint64(60) {
 		random, n := rand.New(rand.NewPCG(seed, 1)), number+ident.Number(seed)
 		hasSwapped, hasWatch := seed%3 == 1, seed%3 == 2
+		isNew := seed%6 == 4 // Its swap could be a watch.
 		var records []ident.Attach
 		for h := range 400 {
 			a := withSomeFields(random, seen(h, phoneA, sim1))
 			if hasSwapped && h < 10 {
 				a = seen(h, phoneB, sim2)
+			}
+			if hasSwapped && !isNew && h == 0 {
+				a.Time = a.Time.Add(-week)
 			}
 			if hasWatch { // Here a record without an IMSI could be news, since it goes to the SIM that was seen last.
 				if a.SIM = sim1; random.IntN(3) == 0 {
@@ -130,9 +141,17 @@ func TestARecordThatTellsNothingNewCostsNoPutWhicheverFieldsItHas(t *testing.T) 
 		stored := storedHistory(t, d, n)
 		require.NoError(t, d.Record(records[100:], nil))
 		require.Equal(t, stored, storedHistory(t, d, n), "seed %d", seed)
-		require.True(t, hasWatch || hasSwapped == (stored != nil), "seed %d", seed)
+		require.True(t, hasWatch || isNew || hasSwapped == (stored != nil), "seed %d", seed)
 		require.Equal(t, reference(records, week), latest(d, n))
 	}
+}
+
+func TestTheWatchOfANewLineCostsNoPut(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	records := []ident.Attach{seen(1, phoneA, sim1), seen(2, 0, sim1), seen(3, 0, sim2), seen(4, watch, sim2), seen(5, phoneA, sim1)}
+	require.NoError(t, d.Record(records, nil))
+	require.Nil(t, storedHistory(t, d, number))
+	require.Equal(t, reference(records, week), latest(reopen(t, d), number))
 }
 
 func TestReadersSeeOnlyDurableOverflowRows(t *testing.T) {

@@ -23,21 +23,23 @@ type simulatedFeed struct {
 	t *testing.T
 }
 
-func inBubble(t *testing.T, test func(*testing.T, simulatedFeed)) {
-	synctest.Test(t, func(t *testing.T) {
-		db := storetest.Open(t, t.TempDir())
-		feed, err := OpenFeed(FeedConfig{
-			Topics: []Topic{{Name: "probes"}}, MaxLag: testMaxLag, DB: db, Tally: &Tally{}, Log: slog.New(slog.DiscardHandler),
-			Record: func(_ []ident.Attach, also func(*store.Tx)) error {
-				return db.Update(func(tx *store.Tx) error {
-					also(tx)
-					return nil
-				})
-			},
-		})
-		require.NoError(t, err)
-		test(t, simulatedFeed{feed, t})
+func openSimulated(t *testing.T) simulatedFeed {
+	db := storetest.Open(t, t.TempDir())
+	feed, err := OpenFeed(FeedConfig{
+		Topics: []Topic{{Name: "probes"}}, MaxLag: testMaxLag, DB: db, Tally: &Tally{}, Log: slog.New(slog.DiscardHandler),
+		Record: func(_ []ident.Attach, also func(*store.Tx)) error {
+			return db.Update(func(tx *store.Tx) error {
+				also(tx)
+				return nil
+			})
+		},
 	})
+	require.NoError(t, err)
+	return simulatedFeed{feed, t}
+}
+
+func inBubble(t *testing.T, test func(*testing.T, simulatedFeed)) {
+	synctest.Test(t, func(t *testing.T) { test(t, openSimulated(t)) })
 }
 
 func partition(index int32) broker.Partition { return broker.Partition{Topic: "probes", Index: index} }

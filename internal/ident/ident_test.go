@@ -4,7 +4,10 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 func TestNumberSpellingsAgree(t *testing.T) {
@@ -79,6 +82,37 @@ func TestThePlainPathKnowsEveryDayOfTheCentury(t *testing.T) {
 	for at := Millis(946684800001); at.Time().Year() < 2100; at += 86400000 - 1001 {
 		if got, ok := plainTime([]byte(at.String())); ok && got != at || !ok && at.String()[5:10] != "02-29" {
 			t.Fatalf("%v was read as %v", at, got)
+		}
+	}
+}
+
+func TestThePlainPathAgreesWithTheParserForAnyByteAtAnyPlace(t *testing.T) {
+	for _, example := range []string{"2026-11-23T19:48:57.309Z", "2026-11-23T19:48:57Z"} {
+		taken := 0
+		for i := range len(example) * 256 {
+			text := []byte(example)
+			text[i/256] = byte(i)
+			if got, ok := plainTime(text); ok {
+				var want Millis
+				require.NoError(t, want.UnmarshalText(text))
+				require.Equal(t, want, got, "%s", text)
+				taken++
+			}
+		}
+		require.Greater(t, taken, 80)
+	}
+}
+
+func TestASIMIsInTheNetworksWhoseDigitsItStartsWith(t *testing.T) {
+	imsis := []string{"001010123456789", "001020000000000", "001009999999999", "00101012345678", "234991", "234990000000000", "999999999999998"}
+	for _, imsi := range imsis {
+		sim, err := ParseSIM([]byte(imsi))
+		require.NoError(t, err)
+		for _, other := range imsis {
+			for length := 3; length <= len(other); length++ {
+				prefix := other[:length]
+				require.Equal(t, strings.HasPrefix(imsi, prefix), sim.In([]SIMPrefix{"310", SIMPrefix(prefix)}), "%s in %s", imsi, prefix)
+			}
 		}
 	}
 }

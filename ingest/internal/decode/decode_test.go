@@ -144,6 +144,32 @@ func FuzzALearnedShapeChangesNoResult(f *testing.F) {
 	})
 }
 
+func TestALearnedShapeChangesNoResultForAnyByteAtAnyPlace(t *testing.T) {
+	const example = `{"msisdn":"+447700900123","cell":7,"imei":"350000001234560","a-key-of-over-two-words":"x","time":"2026-01-02T03:04:05Z"}`
+	arrival := Arrival{Received: now, Fallback: now}
+	var learned Decoder
+	learned.Decode(&Batch{}, []byte(example), arrival)
+	template := learned.shapes
+	var records []string
+	for at := range len(example) {
+		records = append(records, example[:at], example[:at]+example[at+1:])
+		for _, c := range []byte("\x00\n !\"#,0:[\\]a}\xa2\xdc") {
+			records = append(records, example[:at]+string([]byte{c})+example[at+1:], example[:at]+string([]byte{c})+example[at:])
+		}
+	}
+	matched := 0
+	for _, record := range records {
+		if !template.match(&rawAttach{}, []byte(record)) {
+			continue
+		}
+		matched++
+		var got Batch
+		learned.Decode(&got, []byte(record), arrival)
+		require.Equal(t, decodeAs(t, "attach", record), got, record)
+	}
+	require.Greater(t, matched, 1000)
+}
+
 func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 	members := []string{
 		`"msisdn":"+447700900123"`, `"msisdn":447700900123`, `"imei":"350000001234560"`, `"imei":""`, `"imsi":"001010123456789"`,
