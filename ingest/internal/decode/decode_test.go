@@ -206,6 +206,21 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 	require.Greater(t, matched, 1000)
 }
 
+func TestPlainSpellingsGiveTheBatchThatTheOthersDo(t *testing.T) {
+	arrival := ArrivalAt(now)
+	for _, networks := range [][]ident.SIMPrefix{nil, {"00101"}, {"23499"}} {
+		for i := range 3 * 3 * 3 * 3 {
+			record := fmt.Sprintf(`{"probe":"mme-1","msisdn":"%s","imei":"%s","imsi":"%s","time":"%s"}`,
+				[]string{"", "+447700900123", "447700900123"}[i%3], []string{"", "350000001234560", "000000000000000"}[i/3%3],
+				[]string{"", "001010123456789", "000000000000000"}[i/9%3], []string{"2026-01-02T03:04:05Z", "2099-01-02T03:04:05Z", "2000-01-02T03:04:05Z"}[i/27])
+			var plain, general Batch
+			(&Decoder{Dialect: Dialect{Networks: networks}}).Decode(&plain, []byte(record), arrival)
+			(&Decoder{Dialect: Dialect{Networks: networks}}).Decode(&general, []byte(strings.Replace(record, `Z"`, `+00:00"`, 1)), arrival)
+			require.Equal(t, general, plain, record)
+		}
+	}
+}
+
 func TestPlainTimesAreReadAsTheGeneralParserReadsThem(t *testing.T) {
 	general := Dialect{Times: datetime.Parser{Zone: time.UTC}}
 	for text, wantPlain := range map[string]bool{

@@ -120,10 +120,11 @@ func isOrdinary(a *ident.Attach, raw *rawAttach) bool {
 
 // addOrdinary is the rest of add for an attach with nothing wrong.
 func (b *Batch) addOrdinary(a *ident.Attach, raw *rawAttach, published ident.Millis) {
+	a.Arrived = published
+	b.Attaches = append(b.Attaches, *a)
 	if len(raw.text[probe]) > 0 && published != 0 {
 		b.Probes.Count(raw.text[probe], a, false, true)
 	}
-	b.Attaches = append(b.Attaches, ident.Attach{Number: a.Number, Device: a.Device, SIM: a.SIM, Time: a.Time, Arrived: published})
 }
 
 // canJoin reports whether an attach's line can be found by its SIM.
