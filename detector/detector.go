@@ -73,7 +73,6 @@ type Detector struct {
 	sealedSwaps []Swap
 
 	horizon atomic.Int64
-	removed atomic.Bool // The journal may hold something that was purged.
 	swaps   [len(kinds)]atomic.Uint64
 }
 
@@ -92,7 +91,6 @@ type Swap struct {
 func Open(db *store.DB, config Config) (*Detector, error) {
 	d := &Detector{db: db, config: config, table: newTable()}
 	d.queue.Commit = d.commit
-	d.removed.Store(config.Monitored > 0) // The last run may have ended between a purge and its checkpoint.
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
 	if err := db.View(func(tx *store.Tx) error {
 		err := d.journal.load(tx, d.table)

@@ -5,10 +5,14 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// horizons holds the latest cutoff at which a purge removed anything.
+// horizons holds the latest cutoff at which a purge removed anything. It has that under a second key too, from the purge
+// until the checkpoint that takes what was removed out of the saved table and the journal.
 const horizons = store.Table[ident.Millis]("lines-horizon")
 
-var horizonKey = []byte("purged")
+var (
+	horizonKey       = []byte("purged")
+	checkpointDueKey = []byte("checkpoint-due")
+)
 
 // Horizon returns the time before which swaps may have been purged, or 0. Unlike the monitored period, it is a
 // property of the data: it stays when that period is made longer.
@@ -37,6 +41,9 @@ func (d *Detector) loadHorizon() error {
 	// A node whose disk is full must still start. It works the horizon out again next time.
 	_ = d.db.Update(func(tx *store.Tx) error {
 		d.raiseHorizon(tx, horizon)
+		if d.table.used > 0 && d.config.Monitored > 0 { // That release may have stopped between a purge and its checkpoint.
+			horizons.Put(tx, checkpointDueKey, horizon)
+		}
 		return nil
 	})
 	return nil

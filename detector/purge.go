@@ -36,15 +36,26 @@ func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 		if err := d.expireWaiting(ctx, ident.Now().Add(-d.waitLimit())); err != nil {
 			return 0, err
 		}
-		if d.removed.Swap(false) {
-			if err := d.Checkpoint(ctx); err != nil {
-				d.removed.Store(true)
-				return 0, err
-			}
+		if err := d.checkpointAfterPurge(ctx); err != nil {
+			return 0, err
 		}
 		return min(purgeEvery, d.waitLimit()/4), nil
 	})
 	return nil
+}
+
+// checkpointAfterPurge runs a checkpoint if a purge has removed anything since the last, even before a restart.
+func (d *Detector) checkpointAfterPurge(ctx context.Context) error {
+	if _, due, err := horizons.Read(d.db, checkpointDueKey); err != nil || !due {
+		return err
+	}
+	if err := d.Checkpoint(ctx); err != nil {
+		return err
+	}
+	return d.db.Update(func(tx *store.Tx) error {
+		horizons.Delete(tx, checkpointDueKey)
+		return nil
+	})
 }
 
 // waitLimit is how long an attach may wait for its line. Any that are left from a run with the index are given up.
@@ -86,7 +97,7 @@ func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
 					b.purge(tx, s, cutoff, now)
 				}
 				if len(b.table.open.changes) > 0 {
-					d.removed.Store(true)
+					horizons.Put(tx, checkpointDueKey, cutoff)
 					d.raiseHorizon(tx, cutoff)
 				}
 			})

@@ -27,6 +27,21 @@ func TestPurgingDropsOldIdentifiersAndDates(t *testing.T) {
 	require.Equal(t, [2]Change{{At: hour(100) - 1}, {At: hour(100) - 1}}, latest(d, number))
 }
 
+func TestAStartRunsACheckpointOnlyIfAPurgeStillLacksOne(t *testing.T) {
+	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
+	segmentsAfterAStart := func() int {
+		d = reopen(t, d)
+		require.NoError(t, d.checkpointAfterPurge(t.Context()))
+		return len(blobs(t, d, segments))
+	}
+	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), seen(5, phoneB, sim2)}, nil))
+	require.Positive(t, segmentsAfterAStart())
+	require.NoError(t, d.purge(t.Context(), hour(200)))
+	require.Zero(t, segmentsAfterAStart())
+	require.NoError(t, d.Record([]ident.Attach{seen(201, phoneB, sim2)}, nil))
+	require.Positive(t, segmentsAfterAStart())
+}
+
 func TestPurgingChangesNoLaterVerdict(t *testing.T) {
 	eachHistory(t, false, func(d *Detector, records []ident.Attach, random *rand.Rand) {
 		split := random.IntN(len(records))

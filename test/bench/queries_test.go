@@ -40,8 +40,8 @@ func (b *bench) bankToken() string {
 	return b.server.CLI("token", "--client", "bank", "--scope", "device-swap:check")
 }
 
-// checkRate takes turns between swapd and a bare handler, and keeps the median of each.
-func (b *bench) checkRate() {
+// startBareHandler serves check with nothing but Echo.
+func startBareHandler() *httptest.Server {
 	e := echo.New()
 	e.POST(checkPath, func(c echo.Context) error {
 		var request struct{ PhoneNumber string }
@@ -52,7 +52,12 @@ func (b *bench) checkRate() {
 			Swapped bool `json:"swapped"`
 		}{})
 	})
-	bare := httptest.NewServer(e)
+	return httptest.NewServer(e)
+}
+
+// checkRate takes turns between swapd and a bare handler, and keeps the median of each.
+func (b *bench) checkRate() {
+	bare := startBareHandler()
 	defer bare.Close()
 	var numbers strings.Builder
 	for range 500_000 {
@@ -72,11 +77,17 @@ func (b *bench) checkRate() {
 	b.row("`check` under wrk", perSecond(ours), "bare Echo "+perSecond(theirs), percent(ours, theirs))
 }
 
+// checkLatency also asks a bare handler while swapd reads the same feed, which shows what the machine allows.
 func (b *bench) checkLatency() {
+	bare := startBareHandler()
+	defer bare.Close()
 	token := b.bankToken()
-	feed := b.prepareLive(100_000, nil)
-	samples := b.askDuring(token, liveTime, func() { feed.run() })
-	b.row("`check` at 5,000/s, during 100,000 records/s", percentiles(samples))
+	ask := func(url string) string {
+		feed := b.prepareLive(100_000, nil)
+		return percentiles(b.askDuring(url, token, liveTime, func() { feed.run() }))
+	}
+	theirs := ask(bare.URL)
+	b.row("`check` at 5,000/s, during 100,000 records/s", ask(b.server.URL), "bare Echo "+theirs)
 }
 
 // checkLatencyInBacklog asks while swapd catches up as fast as it can. It may be behind, so that it still answers.
@@ -88,7 +99,7 @@ func (b *bench) checkLatencyInBacklog() {
 	usual := b.server.Args
 	b.server.Args = slices.Concat(usual, []string{"--max-lag", "0"})
 	b.server.Start()
-	samples := b.askDuring(b.bankToken(), lasts, func() {})
+	samples := b.askDuring(b.server.URL, b.bankToken(), lasts, func() {})
 	require.Less(b.t, b.recordsRead(), b.backlog, "the backlog was too short for this measure")
 	b.row("`check` at 5,000/s, during a backlog", percentiles(samples))
 	b.awaitBacklog()
@@ -99,12 +110,12 @@ func (b *bench) checkLatencyInBacklog() {
 
 // askDuring returns the latencies of 5,000 checks a second. They count from when each request was due, so a stall counts
 // against every request that it delays.
-func (b *bench) askDuring(token string, lasts time.Duration, load func()) (samples []time.Duration) {
+func (b *bench) askDuring(url, token string, lasts time.Duration, load func()) (samples []time.Duration) {
 	due := make(chan time.Time, 5000*int(lasts.Seconds()))
 	var mu sync.Mutex
 	var work errgroup.Group
 	for range connections {
-		conn, err := net.Dial("tcp", strings.TrimPrefix(b.server.URL, "http://"))
+		conn, err := net.Dial("tcp", strings.TrimPrefix(url, "http://"))
 		require.NoError(b.t, err)
 		work.Go(func() error {
 			defer func() { _ = conn.Close() }()

@@ -5,6 +5,7 @@ package rig
 import (
 	"bytes"
 	"context"
+	"flag"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -34,6 +35,9 @@ func Root() string {
 	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
+// minParallel is how many tests run at once on a small machine. Most of their time goes into waiting for timers.
+const minParallel = 4
+
 // Main builds swapd, with the race detector if the tests have it, and runs them.
 func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "swapd-binary-")
@@ -44,6 +48,8 @@ func Main(m *testing.M) {
 	args := []string{"build", "-o", Binary}
 	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
+	} else if !realKafka() && runtime.GOMAXPROCS(0) < minParallel {
+		_ = flag.Set("test.parallel", strconv.Itoa(minParallel)) // Only a default: the command line is parsed later.
 	}
 	build := exec.Command("go", append(args, "./cmd/swapd")...)
 	build.Dir, build.Stderr = Root(), os.Stderr

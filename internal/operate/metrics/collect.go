@@ -117,7 +117,7 @@ func (out emitter) records(s *inspect.Status, counts ingest.Counts) {
 	out.counter("attaches_partial_total", "Attaches stored without an identifier that could not be read.", float64(counts.Partial))
 	out.counter("attaches_roaming_total", "Skipped records that had no number, and the IMSI of another network.", float64(counts.Roamers))
 	out.gauge("waiting_sims", "SIMs whose attaches wait for their line to be learned.", float64(s.WaitingSIMs))
-	out.counter("attaches_given_up_total", "Attaches that waited too long for that.", float64(s.GivenUp))
+	out.counter("attaches_given_up_total", "Attaches that waited too long for that, or found no room to wait.", float64(s.GivenUp))
 	out.counter("attaches_retimed_total", "Attaches whose time could not be right, and was replaced.", float64(counts.Retimed))
 	for cause, n := range counts.Rejected {
 		out.counter("rejects_total", "Records rejected.", float64(n), "cause", string(cause))
