@@ -41,14 +41,13 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 		return s, false
 	}
 	ordinary := a.Origin != ident.Rejected && a.Unreadable == 0 && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
-	switch {
-	case !ordinary:
-		b.applyRules(tx, s, a)
-	case b.applyFirst(s, a):
-	case b.applyRepeat(s, a), b.applyToRun(s, a):
+	if ordinary && b.applyFirst(s, a) {
+		return s, false
+	}
+	if ordinary && (b.applyRepeat(s, a) || b.applyToRun(s, a)) {
 		return s, true
-	case b.applyFirstOfKind(s, a):
-	default:
+	}
+	if !ordinary || !b.applyFirstOfKind(s, a) {
 		b.applyRules(tx, s, a)
 	}
 	return s, false

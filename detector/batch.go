@@ -7,7 +7,7 @@ import (
 	"swapd/internal/storage/store"
 )
 
-// batch applies the records of one transaction to the table.
+// batch applies records to the table. It holds the writer's working state, and the swaps of the batch that is open.
 type batch struct {
 	table   *table
 	rules   rules

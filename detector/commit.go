@@ -40,6 +40,7 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 	d.lockWriting()
 	defer d.writing.Unlock()
 	err := d.db.Update(func(tx *store.Tx) error {
+		d.publishOnCommit(tx)
 		change(tx, &d.batch)
 		d.seal(tx)
 		d.storeSwaps(tx)
@@ -48,6 +49,10 @@ func (d *Detector) write(change func(*store.Tx, *batch)) error {
 	d.settle(err)
 	return err
 }
+
+// publishOnCommit must come first in a batch's transaction. Whatever else learns of the commit, such as the health of a source,
+// may let a "no" be given, so the swaps must be visible by then.
+func (d *Detector) publishOnCommit(tx *store.Tx) { tx.OnCommit(d.table.publish) }
 
 // lockWriting takes the writer's turn. A Pipeline that has it sees that it is wanted.
 func (d *Detector) lockWriting() {
@@ -75,14 +80,18 @@ func (d *Detector) storeSwaps(tx *store.Tx) {
 	}
 }
 
-// settle follows the commit of the sealed batch. If that failed, the open batch is undone too, since it builds on it.
+// rollBack undoes all that is not durable. If a commit has failed, that includes the open batch, which builds on it.
+func (d *Detector) rollBack() {
+	d.table.rollBack()
+	d.batch.swaps = d.batch.swaps[:0]
+}
+
+// settle follows the commit of the sealed batch, and announces its swaps.
 func (d *Detector) settle(commitErr error) {
 	if commitErr != nil {
-		d.table.rollBack()
-		d.batch.swaps = d.batch.swaps[:0]
+		d.rollBack()
 		return
 	}
-	d.table.publish()
 	if len(d.sealedSwaps) == 0 {
 		return
 	}

@@ -65,7 +65,7 @@ type Detector struct {
 	inSwapTransaction []func(*store.Tx, []Swap)
 
 	queue          groupcommit.Queue[*submission]
-	writing        sync.Mutex // Held from the first change of a batch until it is durable or undone.
+	writing        sync.Mutex // The writer's turn: one call of write, or the life of a Pipeline.
 	waitingWriters atomic.Int32
 	journal        journal
 	batch          batch
@@ -115,7 +115,8 @@ func (d *Detector) newRules() rules {
 // not keep the slice, and must be set before the first Record.
 func (d *Detector) OnSwap(notify func([]Swap)) { d.onSwap = append(d.onSwap, notify) }
 
-// InSwapTransaction is OnSwap for a function that stores something, which is then durable together with the swaps.
+// InSwapTransaction is OnSwap for a function that stores something, which is then durable together with the swaps. It may
+// run while the next batch is being applied.
 func (d *Detector) InSwapTransaction(write func(*store.Tx, []Swap)) {
 	d.inSwapTransaction = append(d.inSwapTransaction, write)
 }

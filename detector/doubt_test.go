@@ -159,6 +159,34 @@ func TestALapseCastsDoubtOnlyOnTheLinesThatItTouched(t *testing.T) {
 	}
 }
 
+func TestASwapThatIsInTheFileAndNotVisibleYetSettlesNoDoubt(t *testing.T) {
+	rejected := func(h int, device ident.Device) ident.Attach {
+		a := seen(h, device, sim1)
+		a.Origin = ident.Rejected
+		return a
+	}
+	for name, c := range map[string]struct {
+		cause  []ident.Attach
+		lapses []Lapse
+	}{
+		"a lapse":           {[]ident.Attach{seen(500, 0, sim1)}, []Lapse{{Kind: Device, From: hour(499), To: hour(501)}}},
+		"a rejected record": {[]ident.Attach{rejected(500, phoneC)}, nil},
+	} {
+		d := open(t, t.TempDir(), Config{SIMOverlap: week})
+		require.NoError(t, d.Record(append([]ident.Attach{seen(1, phoneA, sim1), seen(2, phoneB, sim1), seen(3, phoneA, sim1)}, c.cause...), nil))
+		require.NoError(t, d.db.Update(func(tx *store.Tx) error {
+			d.batch.apply(tx, []ident.Attach{seen(502, phoneC, sim1)})
+			d.seal(tx)
+			return nil
+		}))
+		found, err := d.Look(number, Device, c.lapses)
+		require.NoError(t, err)
+		require.Equal(t, swapAt(3), found.Change, name)
+		require.NotEmpty(t, found.Doubts, name)
+		require.GreaterOrEqual(t, found.Doubts[len(found.Doubts)-1].At, hour(500), name)
+	}
+}
+
 func TestTheHorizonOfAPurgeOutlastsTheSettingAndIsFoundInAFileWithoutIt(t *testing.T) {
 	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
 	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1), seen(5, phoneB, sim1)}, nil))

@@ -7,7 +7,7 @@ import "swapd/internal/storage/store"
 // Each batch appends its changes to the journal. In the same transaction it does a part of a checkpoint: for each
 // byte that it appends, it saves checkpointRatio bytes of the pages that have been dirty for longest, and it
 // deletes the journal segments that no page needs any more. So the journal stays within 1/checkpointRatio of the
-// table's size, with no pause and no background work.
+// table's size, with no pause and no background work. A page to which a batch adds many rows is saved at once instead.
 const (
 	// pages holds, for each page, the number of the last journal segment that it includes (8 bytes), then the
 	// page.
@@ -80,28 +80,30 @@ func (t *table) savePage(tx *store.Tx, page int, upTo uint64) {
 	pages.Put(tx, uint64(page), le.AppendUint64(nil, upTo), t.pages[page].entries())
 }
 
-// splitNewRows appends the rows that the open batch has added to its changes, unless a page has so many that it is cheaper
-// to save at once. It returns those pages.
-func (t *table) splitNewRows() (changes []byte, filled []int) {
-	d := t.open
-	for from := d.firstNew; from < t.used; {
+// splitNewRows returns the open batch's changes along with the rows that it has added, except for those in crowded pages. A
+// page is crowded if saving it writes less than its new rows would, in the journal and in their share of the checkpoint.
+func (t *table) splitNewRows() (changes []byte, crowded []int) {
+	changes = t.open.changes
+	for from := t.open.firstNew; from < t.used; {
 		page := from / pageEntries
 		end := min((page+1)*pageEntries, t.used)
 		if int(end-from)*(1+checkpointRatio) >= pageEntries {
-			filled = append(filled, int(page))
+			crowded = append(crowded, int(page))
 			from = end
 		}
 		for ; from < end; from++ {
-			d.changes = appendEntry(d.changes, from, t.entry(from))
+			if e := t.entry(from); *e != blankEntry(e.number()) {
+				changes = appendEntry(changes, from, e)
+			}
 		}
 	}
-	return d.changes, filled
+	return changes, crowded
 }
 
 // append writes the open batch's changes, and saves the pages that are due plus extraPages more. If tx fails, some pages
 // may stay marked as dirty, which is harmless.
 func (j *journal) append(tx *store.Tx, t *table, extraPages int) {
-	changes, filled := t.splitNewRows()
+	changes, crowded := t.splitNewRows()
 	last, credit := j.last, j.credit+extraPages*pageBytes
 	var added [][]byte
 	filters := j.filters
@@ -123,7 +125,7 @@ func (j *journal) append(tx *store.Tx, t *table, extraPages int) {
 		changes = rest
 	}
 
-	for _, page := range filled {
+	for _, page := range crowded {
 		t.savePage(tx, page, last)
 	}
 	saved := min(credit/pageBytes, len(j.dirty))

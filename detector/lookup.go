@@ -49,9 +49,9 @@ func (d *Detector) Look(number ident.Number, kind Kind, lapses []Lapse) (Finding
 	if err != nil {
 		return found, err
 	}
-	if doubted && len(stored) == 0 {
-		// The file is one commit ahead of the entry. What settled the doubt may be a swap that is not visible yet.
-		stored = append(stored, Doubt{Kind: kind, At: ident.Now()})
+	// The file may be ahead of the entry. What has settled a doubt there may be a swap that is not visible yet.
+	if doubted && len(stored) == 0 || d.table.newestChange(number, kind) != found.Change {
+		stored = withDoubt(stored, Doubt{Kind: kind, At: ident.Now()})
 	}
 	for _, lapse := range lapses {
 		if lapse.Kind != kind {

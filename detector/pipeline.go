@@ -10,6 +10,8 @@ import (
 type Pipeline struct {
 	detector     *Detector
 	open, sealed *store.Draft
+	// applied says that the open batch has attaches.
+	applied bool
 	// committed is closed when the commit of sealed has ended, with err.
 	committed chan struct{}
 	err       error
@@ -23,6 +25,7 @@ func (d *Detector) OpenPipeline() *Pipeline {
 
 // Apply adds attaches to the open batch.
 func (p *Pipeline) Apply(attaches []ident.Attach) {
+	p.applied = p.applied || len(attaches) > 0
 	p.open.Extend(func(tx *store.Tx) { p.detector.batch.apply(tx, attaches) })
 }
 
@@ -31,10 +34,12 @@ func (p *Pipeline) Apply(attaches []ident.Attach) {
 func (p *Pipeline) Commit(also func(*store.Tx)) <-chan struct{} {
 	p.open.Extend(p.detector.seal)
 	p.sealed, p.open = p.open, p.open.Next()
+	p.applied = false
 	p.committed = make(chan struct{})
 	go func() {
 		defer close(p.committed)
 		p.err = p.sealed.Commit(func(tx *store.Tx) {
+			p.detector.publishOnCommit(tx)
 			also(tx)
 			p.detector.storeSwaps(tx)
 		})
@@ -42,7 +47,7 @@ func (p *Pipeline) Commit(also func(*store.Tx)) <-chan struct{} {
 	return p.committed
 }
 
-// Wait returns once the batch that was committed is durable and visible. After an error, that batch and the open one have
+// Wait returns once the batch that was committed is durable, and its swaps have been announced. After an error, that batch and the open one have
 // been undone, and the pipeline can only be closed.
 func (p *Pipeline) Wait() error {
 	<-p.committed
@@ -56,5 +61,10 @@ func (p *Pipeline) Wait() error {
 // IsWanted reports whether another writer is waiting for its turn.
 func (p *Pipeline) IsWanted() bool { return p.detector.waitingWriters.Load() > 0 }
 
-// Close ends the turn. All attaches that were applied must have been committed, or undone.
-func (p *Pipeline) Close() { p.detector.writing.Unlock() }
+// Close ends the turn, and undoes any attaches that have not been committed.
+func (p *Pipeline) Close() {
+	if p.applied {
+		p.detector.rollBack()
+	}
+	p.detector.writing.Unlock()
+}

@@ -106,10 +106,12 @@ func TestReadersSeeEachBatchOfAPipelineOnlyOnceItIsDurable(t *testing.T) {
 	p := d.OpenPipeline()
 	defer p.Close()
 	p.Apply([]ident.Attach{seen(2, phoneB, sim1), on(number+1, seen(2, phoneA, sim2))})
-	p.Commit(nothingElse)
+	proceed := make(chan struct{})
+	p.Commit(func(*store.Tx) { <-proceed })
 	p.Apply([]ident.Attach{seen(3, phoneA, sim1), on(number+1, seen(3, phoneB, sim2)), on(number+2, seen(3, watch, 0))})
 	requireDates(swapAt(1), Change{}, Change{})
 
+	close(proceed)
 	require.NoError(t, p.Wait())
 	requireDates(swapAt(2), swapAt(2), Change{})
 	require.Equal(t, 2, d.Stats().Lines)
@@ -152,4 +154,30 @@ func TestAPipelineKnowsWhenAnotherWriterWaits(t *testing.T) {
 	rig.Await(t, "the pipeline is wanted", p.IsWanted)
 	p.Close()
 	require.NoError(t, other.Wait())
+}
+
+func TestASwapIsVisibleBeforeAnythingElseLearnsOfItsCommit(t *testing.T) {
+	d := open(t, t.TempDir(), Config{})
+	var visible []Change
+	note := func(tx *store.Tx) { tx.OnCommit(func() { visible = append(visible, latest(d, number)[Device]) }) }
+	d.InSwapTransaction(func(tx *store.Tx, _ []Swap) { note(tx) })
+	require.NoError(t, d.Record([]ident.Attach{seen(1, phoneA, sim1)}, note))
+
+	p := d.OpenPipeline()
+	defer p.Close()
+	p.Apply([]ident.Attach{seen(2, phoneB, sim1)})
+	p.Commit(note)
+	require.NoError(t, p.Wait())
+	require.Equal(t, []Change{swapAt(1), swapAt(1), swapAt(2), swapAt(2)}, visible)
+}
+
+func TestAPipelineThatIsClosedUndoesWhatItHasNotCommitted(t *testing.T) {
+	d := open(t, t.TempDir(), Config{})
+	swaps := collectSwaps(d)
+	p := d.OpenPipeline()
+	p.Apply([]ident.Attach{seen(1, phoneA, sim1)})
+	p.Close()
+	require.NoError(t, d.Record(nil, nil))
+	require.Zero(t, d.Stats().Lines)
+	require.Empty(t, *swaps)
 }

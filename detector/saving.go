@@ -94,7 +94,7 @@ func (b *batch) planOverflow(l line, inEntry int) bool {
 	return works
 }
 
-// mayTakeTurns reports whether a line has shown several SIMs within an overlap of its first sighting. That is far more often a
+// mayTakeTurns reports whether a line has several SIMs, and a history no longer than the overlap. That is far more often a
 // watch, for which the line will need overflow rows anyway, than a swap.
 func (r *rules) mayTakeTurns(l line) bool {
 	var sim ident.SIM

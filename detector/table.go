@@ -82,6 +82,16 @@ func (t *table) read(number ident.Number) entry {
 	return entry{}
 }
 
+// newestChange returns a line's latest change even if that is not durable yet. The file is never ahead of it.
+func (t *table) newestChange(number ident.Number, kind Kind) Change {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if s, ok := t.find(number); ok {
+		return t.entry(s).change(kind)
+	}
+	return Change{}
+}
+
 // snapshot is what the table has of a line at one moment.
 type snapshot struct {
 	entry

@@ -36,6 +36,9 @@ func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {
 		case <-ctx.Done():
 			return
 		}
+		for len(unstored) < batchesPerCommit && len(batches) > 0 {
+			unstored = append(unstored, <-batches)
+		}
 		unstored, err := f.store(ctx, unstored, batches)
 		for err != nil {
 			errorLog.Report(f.Log, "storing attaches", err)

@@ -65,7 +65,7 @@ func (f simulatedFeed) storedOffset() int64 {
 
 func TestNoOffsetIsStoredPastABatchWhoseCommitFailed(t *testing.T) {
 	inBubble(t, func(t *testing.T, f simulatedFeed) {
-		const count = 2 * batchesPerCommit
+		const count = 2*batchesPerCommit + 1
 		var failing atomic.Bool
 		failing.Store(true)
 		lines, batches := f.startWriter(func(tx *store.Tx) {
@@ -104,6 +104,25 @@ func TestAFeedIsNotFreshWhileRecordsBeforeItsEndAreBeingCommitted(t *testing.T) 
 		synctest.Wait()
 		require.NoError(t, f.Fresh())
 	})
+}
+
+func TestBatchesThatAreWaitingShareTheFirstCommitOfATurn(t *testing.T) {
+	f := openSimulated(t)
+	f.hasPartitions(1)
+	batches := make(chan *fetchedBatch, batchesPerCommit)
+	for offset := range int64(batchesPerCommit) {
+		batches <- batchAt(offset)
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	var sizes []int
+	f.Record = func(attaches []ident.Attach, _ func(*store.Tx)) error {
+		sizes = append(sizes, len(attaches))
+		stop()
+		return nil
+	}
+	f.runWriter(ctx, batches)
+	require.Equal(t, []int{batchesPerCommit}, sizes)
 }
 
 func TestAnEndlessBacklogLetsOtherWritersHaveTheirTurn(t *testing.T) {

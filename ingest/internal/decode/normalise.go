@@ -111,7 +111,7 @@ func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
 	number := raw.text[msisdn]
 	return raw.faults == nil && !raw.hasNumericIdentifier() && d.tbcd == [fieldCount]bool{} && !d.IsProvisioning() &&
 		a.ReadPlain(number, raw.text[imei], raw.text[imsi], raw.text[timestamp]) && !looksSwapped(a.Number) &&
-		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number))
+		(len(number) == 0 || sheet.PlanOf(d.CountryCode).IsInternational(number))
 }
 
 func isOrdinary(a *ident.Attach, raw *rawAttach) bool {

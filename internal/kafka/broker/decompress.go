@@ -72,13 +72,17 @@ func appendLZ4Frame(out, frame []byte) ([]byte, bool) {
 		return nil, false
 	}
 	maxBlock := 1 << (8 + 2*sizeCode)
+	trailer := 0
+	if flags&lz4ContentChecksum != 0 {
+		trailer = 4
+	}
 	for len(rest) >= 4 && len(out) <= maxDecompressed {
 		header := binary.LittleEndian.Uint32(rest)
 		size := int(header &^ lz4Uncompressed)
 		rest = rest[4:]
 		switch {
 		case header == 0:
-			return out, len(rest) == int(flags&lz4ContentChecksum) // That bit's value is also the checksum's size.
+			return out, len(rest) == trailer
 		case size > len(rest):
 			return nil, false
 		case header&lz4Uncompressed != 0:

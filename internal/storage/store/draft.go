@@ -25,7 +25,7 @@ type bucketKey struct {
 	key    string
 }
 
-var errNotDraftable = errors.New("a draft can only get, put and delete")
+var errNotDraftable = errors.New("a draft cannot list keys, or read a blob")
 
 // NewDraft returns an empty draft.
 func (db *DB) NewDraft() *Draft { return &Draft{db: db, writes: map[bucketKey][]byte{}} }
