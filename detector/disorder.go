@@ -16,8 +16,9 @@ import (
 type uncertainty struct {
 	// seen is the latest time at which a sighting may have been of this SIM.
 	seen ident.Millis
-	// late is the time of its latest sighting that came out of order.
-	late ident.Millis
+	// late is the time of its latest sighting that came out of order, and lateIndex where that is in the line.
+	late      ident.Millis
+	lateIndex int
 	// devices are others that it may be in. Two are enough, since any sighting differs from one of them.
 	devices [2]ident.Device
 	// noDevice says that it may not have shown a device at all.
@@ -75,6 +76,7 @@ func (r *rules) allowForPruned(s sighting, state *simState, live bool, later lin
 	own.seen = s.at
 	if isLate && s.sim != 0 {
 		own.late = s.at
+		own.lateIndex = len(r.verdicts)
 	}
 	return maySwap
 }
@@ -87,6 +89,9 @@ func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later 
 		if other == state || other.sim == 0 {
 			continue
 		}
+		if other.interrupts(s, state) {
+			r.verdicts[other.uncertain.lateIndex].significant = true // Without it, what follows from it would be forgotten.
+		}
 		// If sightings of the other SIM were pruned, one of them may have come just before this one.
 		mayBeLast := isLate && later.nextOf(other.sim).marks&(continuous|standsIn) != 0
 		switch {
@@ -95,17 +100,31 @@ func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later 
 			if s.sim == 0 {
 				own.mayBeIn(state.device)
 			}
-			if s.device == 0 && other.device != 0 {
-				own.mayBeIn(other.device) // So the next sighting with a device stands for the swap.
+			for _, rival := range r.devicesOf(other, cmp.Or(s.device, state.device)) {
+				if s.device == 0 && rival != 0 && rival != state.device {
+					own.mayBeIn(rival) // So the next sighting with a device stands for the swap.
+				}
+				maySwap = maySwap || s.leaves(rival)
 			}
 			other.uncertain.seen = s.at
 			other.uncertain.mayBeIn(cmp.Or(s.device, state.device))
-			maySwap = maySwap || s.leaves(other.device) || s.leaves(other.uncertain.devices[0])
+		case isLate && s.sim == 0 && s.marks&standsIn != 0:
+			other.uncertain.seen = s.at // Those that it stands in for may have kept the other SIM live.
 		case mayBeLast && (!live || state.device == 0):
 			maySwap = maySwap || s.leaves(other.device) // A SIM's first device is compared with the one seen last.
 		}
 	}
 	return maySwap
+}
+
+// devicesOf returns those that a SIM may be in, and zeros. If it is in none, a record of it is compared with the device seen
+// last, which may have been any of the line's. So the result then has one that differs from the record's.
+func (r *rules) devicesOf(state *simState, shown ident.Device) [3]ident.Device {
+	device := cmp.Or(state.device, r.lastDevice)
+	if state.device == 0 && device == shown {
+		device = r.earlierDevice
+	}
+	return [...]ident.Device{device, state.uncertain.devices[0], state.uncertain.devices[1]}
 }
 
 // leaves reports whether a sighting shows another device than the given one. An unknown device is not another.

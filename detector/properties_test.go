@@ -132,8 +132,12 @@ func TestAReplayNeverMovesTheLatestChangeLaterNorAnnouncesASwap(t *testing.T) {
 }
 
 func TestWithSeveralSIMsAndMissingFieldsNoOrderDatesAChangeTooEarly(t *testing.T) {
+	requireNoChangeTooEarly(t, 20_000, untidyHistory)
+}
+
+// requireNoChangeTooEarly records so many generated lines, and compares each with the reference.
+func requireNoChangeTooEarly(t *testing.T, count uint64, generate func(seed uint64) (records, order []ident.Attach)) {
 	const linesPerBatch = 1000
-	count := uint64(20_000)
 	if testing.Short() {
 		count = linesPerBatch
 	}
@@ -141,7 +145,7 @@ func TestWithSeveralSIMsAndMissingFieldsNoOrderDatesAChangeTooEarly(t *testing.T
 	for first := uint64(0); first < count; first += linesPerBatch {
 		var histories, orders [linesPerBatch][]ident.Attach
 		for i := range histories {
-			histories[i], orders[i] = untidyHistory(first + uint64(i))
+			histories[i], orders[i] = generate(first + uint64(i))
 		}
 		require.NoError(t, d.Record(slices.Concat(orders[:]...), nil))
 		for i, records := range histories {

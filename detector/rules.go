@@ -81,6 +81,8 @@ type rules struct {
 	simOrder   []ident.SIM // The SIMs of sims, which are quicker to search by themselves.
 	lastSIM    ident.SIM
 	lastDevice ident.Device
+	// earlierDevice is the latest that differs from lastDevice.
+	earlierDevice ident.Device
 	// listedDevices are those that a baseline has without a SIM, and that have shown none since.
 	listedDevices []ident.Device
 	// unobserved holds the "start unknown" marks that still count. Each does until the network itself has reported
@@ -193,7 +195,9 @@ func (r *rules) judgeDevice(s sighting, state *simState, listedDevice bool) Reas
 	unknown := r.unobserved&deviceStartUnknown != 0 || state.deviceUnknown && s.marks&knownStart == 0
 	state.device = s.device
 	state.deviceUnknown = false
-	r.lastDevice = s.device
+	if s.device != r.lastDevice {
+		r.earlierDevice, r.lastDevice = r.lastDevice, s.device
+	}
 	return reason(unknown, before == 0, s.device != before)
 }
 

@@ -52,7 +52,7 @@ func TestTheShortcutsForARunDoWhatTheRulesDo(t *testing.T) {
 					b.applyRules(tx, s, a)
 					require.Equal(t, b.load(tx, s), short, "%v", records[:i+1])
 					require.Equal(t, b.table.entry(s).changes(), changes, "%v", records[:i+1])
-					require.Equal(t, b.swaps[swaps:], []Swap{announced}, "%v", records[:i+1])
+					require.Equal(t, []Swap{announced}, b.swaps[swaps:], "%v", records[:i+1])
 					continue
 				}
 				if !b.applyToRun(s, a) {
