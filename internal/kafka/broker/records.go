@@ -149,7 +149,7 @@ func varintAt(data []byte, at int) (value int64, next int) {
 		b := data[at]
 		at++
 		zigzag |= uint64(b&0x7f) << shift
-		if b < 0x80 {
+		if b < 0x80 && zigzag>>shift == uint64(b) { // Otherwise it goes on, or has overflowed.
 			return int64(zigzag>>1) ^ -int64(zigzag&1), at
 		}
 	}

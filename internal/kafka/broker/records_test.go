@@ -54,6 +54,21 @@ func TestABatchDamagedOnTheWayIsNotPassed(t *testing.T) {
 	require.Zero(t, cursor.Offset)
 }
 
+func TestAVarintIsReadAsTheStandardLibraryReadsIt(t *testing.T) {
+	for length := range binary.MaxVarintLen64 + 1 {
+		for last := range 256 {
+			data := append(slices.Repeat([]byte{0xd5}, length), byte(last))
+			want, size := binary.Varint(data)
+			if size <= 0 {
+				size = len(data) + 1
+			}
+			got, next := varintAt(data, 0)
+			require.Equal(t, want, got, "%x", data)
+			require.Equal(t, size, next, "%x", data)
+		}
+	}
+}
+
 func FuzzAnIntactBatchNeverStopsAPartition(f *testing.F) {
 	for attributes := range int16(8) {
 		f.Add(attributes, int32(2), slices.Concat(recordAt(0), recordAt(1)))
