@@ -160,17 +160,12 @@ func TestALapseCastsDoubtOnlyOnTheLinesThatItTouched(t *testing.T) {
 }
 
 func TestASwapThatIsInTheFileAndNotVisibleYetSettlesNoDoubt(t *testing.T) {
-	rejected := func(h int, device ident.Device) ident.Attach {
-		a := seen(h, device, sim1)
-		a.Origin = ident.Rejected
-		return a
-	}
 	for name, c := range map[string]struct {
 		cause  []ident.Attach
 		lapses []Lapse
 	}{
 		"a lapse":           {[]ident.Attach{seen(500, 0, sim1)}, []Lapse{{Kind: Device, From: hour(499), To: hour(501)}}},
-		"a rejected record": {[]ident.Attach{rejected(500, phoneC)}, nil},
+		"a rejected record": {[]ident.Attach{as(ident.Rejected, seen(500, phoneC, sim1))}, nil},
 	} {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week})
 		require.NoError(t, d.Record(append([]ident.Attach{seen(1, phoneA, sim1), seen(2, phoneB, sim1), seen(3, phoneA, sim1)}, c.cause...), nil))

@@ -41,7 +41,7 @@ func (d *Detector) loadHorizon() error {
 	// A node whose disk is full must still start. It works the horizon out again next time.
 	_ = d.db.Update(func(tx *store.Tx) error {
 		d.raiseHorizon(tx, horizon)
-		if d.table.used > 0 && d.config.Monitored > 0 { // That release may have stopped between a purge and its checkpoint.
+		if d.table.used > 0 && d.config.Monitored > 0 { // Format 1 did not note whether it stopped between a purge and its checkpoint.
 			horizons.Put(tx, checkpointDueKey, horizon)
 		}
 		return nil

@@ -47,8 +47,8 @@ func (p *Pipeline) Commit(also func(*store.Tx)) <-chan struct{} {
 	return p.committed
 }
 
-// Wait returns once the batch that was committed is durable, and its swaps have been announced. After an error, that batch and the open one have
-// been undone, and the pipeline can only be closed.
+// Wait returns once the batch that was committed is durable, and its swaps have been announced. After an error, that batch
+// and the open one have been undone, and the pipeline can only be closed.
 func (p *Pipeline) Wait() error {
 	<-p.committed
 	if p.err == nil {

@@ -34,10 +34,16 @@ func (b *batch) applyFirstOfKind(s slot, a *ident.Attach) bool {
 	if both.device != 0 {
 		kind = SIM
 	}
+	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 {
+		return false
+	}
+	// The run must be all that is known of the line, with nothing late or imported in it.
+	hasOtherMarks := func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }
+	if len(run) == 0 || e.has(^runFlag) || slices.ContainsFunc(run, hasOtherMarks) {
+		return false
+	}
 	seen := sightingOf(a)
-	isFirst := a.Shows()&kind.Identifier() != 0 && e.change(kind).At == 0
-	if !isFirst || len(run) == 0 || len(run) == maxRun || e.has(^runFlag) || a.Time <= both.at || a.Time > maxRunTime || !both.take(seen) ||
-		slices.ContainsFunc(run, func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }) {
+	if len(run) == maxRun || a.Time <= both.at || a.Time > maxRunTime || !both.take(seen) {
 		return false
 	}
 	if _, _, simShown := surveyRun(run); a.SIM != 0 && b.rules.within(simShown, a.Time) {

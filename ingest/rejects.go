@@ -47,7 +47,7 @@ func (r *rejectBuffer) collect(b *decode.Batch, where Reject) {
 		if p.Partial {
 			r.partial++
 		} else {
-			r.count(p.Cause, 1)
+			r.count(p.Cause)
 		}
 		r.latest = append(r.latest, where)
 		if len(r.latest) > 2*rejectsPerCommit {
@@ -57,11 +57,11 @@ func (r *rejectBuffer) collect(b *decode.Batch, where Reject) {
 	b.Problems = b.Problems[:0]
 }
 
-func (r *rejectBuffer) count(cause Cause, n uint64) {
+func (r *rejectBuffer) count(cause Cause) {
 	if r.byCause == nil {
 		r.byCause = map[Cause]uint64{}
 	}
-	r.byCause[cause] += n
+	r.byCause[cause]++
 }
 
 func (r *rejectBuffer) save(tx *store.Tx) {

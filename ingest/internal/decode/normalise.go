@@ -59,13 +59,16 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	}
 	var a ident.Attach
 	var problem *Problem
-	if !d.readPlain(&a, raw) {
+	plain := d.readPlain(&a, raw)
+	if !plain {
 		a, problem = d.parseFields(raw)
-	} else if isOrdinary(&a, raw) && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(&a)) {
-		b.addOrdinary(&a, raw, arrival.Published)
-		return
 	}
 	a.Arrived = arrival.Published
+	if plain && d.isOrdinary(&a, raw, &arrival) {
+		b.countProbe(raw, &a, false)
+		b.Attaches = append(b.Attaches, a)
+		return
+	}
 	if d.isRoamer(&a, raw) {
 		b.Skipped++
 		b.Roamers++
@@ -77,9 +80,7 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	}
 
 	rejected := problem != nil && !problem.Partial
-	if len(raw.text[probe]) > 0 && arrival.Published != 0 {
-		b.Probes.Count(raw.text[probe], &a, rejected && raw.origin == ident.Probed, !rejected && raw.origin == ident.Probed)
-	}
+	b.countProbe(raw, &a, rejected)
 	switch {
 	case raw.origin != ident.Probed:
 		b.Skipped++
@@ -114,16 +115,17 @@ func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
 		(len(number) == 0 || sheet.PlanOf(d.CountryCode).IsInternational(number))
 }
 
-func isOrdinary(a *ident.Attach, raw *rawAttach) bool {
-	return raw.origin == ident.Probed && raw.stray == nil && (a.Device != 0 || a.SIM != 0)
+// isOrdinary reports whether a record in plain spellings is an attach with nothing wrong, which the rest of add would accept
+// as it is.
+func (d *Dialect) isOrdinary(a *ident.Attach, raw *rawAttach, arrival *Arrival) bool {
+	return raw.origin == ident.Probed && raw.stray == nil && a.Shows() != 0 && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(a))
 }
 
-// addOrdinary is the rest of add for an attach with nothing wrong.
-func (b *Batch) addOrdinary(a *ident.Attach, raw *rawAttach, published ident.Millis) {
-	a.Arrived = published
-	b.Attaches = append(b.Attaches, *a)
-	if len(raw.text[probe]) > 0 && published != 0 {
-		b.Probes.Count(raw.text[probe], a, false, true)
+// countProbe counts a record of a live feed that names its probe.
+func (b *Batch) countProbe(raw *rawAttach, a *ident.Attach, rejected bool) {
+	if len(raw.text[probe]) > 0 && a.Arrived != 0 {
+		isAttach := raw.origin == ident.Probed
+		b.Probes.Count(raw.text[probe], a, isAttach && rejected, isAttach && !rejected)
 	}
 }
 

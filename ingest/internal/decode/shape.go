@@ -35,7 +35,7 @@ type shapeNode struct {
 type fieldSet uint32
 
 type shapeMember struct {
-	before literal // From the end of the previous value.
+	before fixedText // From the end of the previous value.
 	quoted bool
 	// field is fieldCount for a key that is ignored, and resembles is then the field that its name suggests, if any.
 	field, resembles field
@@ -134,7 +134,7 @@ func templateOf(record []byte) (members []shapeMember, end []byte, ok bool) {
 		case isField && (seen&(1<<info.field) != 0 || m.literal == "true" || m.literal == "false"):
 			return nil, nil, false
 		case m.literal == "": // A literal is a part of the text before the next value.
-			members = append(members, shapeMember{before: newLiteral(record[afterValue:m.valueStart]), quoted: m.quoted, field: info.field, resembles: info.resembles})
+			members = append(members, shapeMember{before: newFixedText(record[afterValue:m.valueStart]), quoted: m.quoted, field: info.field, resembles: info.resembles})
 			afterValue = m.valueEnd
 		}
 		seen |= 1 << info.field
@@ -160,7 +160,7 @@ func (s *shapes) match(raw *rawAttach, record []byte) bool {
 		start := len(m.before.text)
 		var end int
 		if m.quoted {
-			end = endOfString(record, start) // The literal that follows starts with the closing quote.
+			end = endOfString(record, start) // The fixed text that follows starts with the closing quote.
 		} else {
 			end = endOfDigits(record, start)
 		}
@@ -191,7 +191,7 @@ func (n *shapeNode) memberOf(rest []byte) *shapeMember {
 	first, second := headOf(rest)
 	for i := range n.members {
 		m := &n.members[i]
-		if start := len(m.before.text); m.before.starts(rest, first, second) && (m.quoted || endOfDigits(rest, start) > start) {
+		if start := len(m.before.text); m.before.isPrefixOf(rest, first, second) && (m.quoted || endOfDigits(rest, start) > start) {
 			return m
 		}
 	}

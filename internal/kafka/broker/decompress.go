@@ -61,8 +61,8 @@ const (
 	lz4Uncompressed    = 1 << 31
 )
 
-// appendLZ4Frame decompresses a frame's blocks straight into their place, in half the time of lz4.Reader. It leaves the
-// frame's checksums alone, since the batch's own has been verified. It reports false for a frame that is unusual or damaged.
+// appendLZ4Frame decompresses a frame's blocks straight into their place, where lz4.Reader would copy them. It skips the
+// frame's checksums, since the batch's own has been verified. It reports false for a frame that is unusual or damaged.
 func appendLZ4Frame(out, frame []byte) ([]byte, bool) {
 	if len(frame) < lz4HeaderSize || string(frame[:len(lz4Magic)]) != lz4Magic {
 		return nil, false

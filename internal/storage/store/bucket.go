@@ -40,7 +40,7 @@ func (b Bucket) open(tx *Tx) *bolt.Bucket {
 }
 
 func (b Bucket) writable(tx *Tx) *bolt.Bucket {
-	if bucket := b.open(tx); bucket != nil || tx.draft != nil {
+	if bucket := b.open(tx); bucket != nil || tx.draft != nil { // open has failed a draft.
 		return bucket
 	}
 	bucket, err := tx.bolt.CreateBucket([]byte(b))

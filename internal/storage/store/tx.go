@@ -80,8 +80,8 @@ func checksum(key, value []byte) uint32 {
 // appendChecksum joins the parts and appends their checksum. It copies, as bbolt keeps what it is given.
 func appendChecksum(key []byte, parts ...[]byte) []byte {
 	var room [crc32.Size]byte
-	parts = append(append(make([][]byte, 0, 3), parts...), room[:])
-	value := bytes.Join(parts, nil) // Unlike make, Join does not clear the memory first.
+	all := append(make([][]byte, 0, 3), parts...)  // On the stack, for up to two parts.
+	value := bytes.Join(append(all, room[:]), nil) // Unlike make, Join does not clear the memory first.
 	end := len(value) - crc32.Size
 	binary.LittleEndian.PutUint32(value[end:], checksum(key, value[:end]))
 	return value

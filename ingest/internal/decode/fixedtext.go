@@ -13,8 +13,8 @@ const wordSize = 8
 
 func wordAt(text []byte, at int) uint64 { return binary.LittleEndian.Uint64(text[at : at+wordSize]) }
 
-// literal is the text between two values of a template.
-type literal struct {
+// fixedText is what a template has between two values.
+type fixedText struct {
 	text []byte
 	// head has the first two words of text, and mask the bits of them that it fills.
 	head, mask [2]uint64
@@ -22,10 +22,11 @@ type literal struct {
 
 const headSize = 2 * wordSize
 
-func newLiteral(text []byte) literal {
+func newFixedText(text []byte) fixedText {
 	var head, mask [headSize]byte
-	copy(mask[:], bytes.Repeat([]byte{0xff}, copy(head[:], text)))
-	return literal{
+	filled := copy(head[:], text)
+	copy(mask[:], bytes.Repeat([]byte{0xff}, filled))
+	return fixedText{
 		text: bytes.Clone(text),
 		head: [2]uint64{wordAt(head[:], 0), wordAt(head[:], wordSize)},
 		mask: [2]uint64{wordAt(mask[:], 0), wordAt(mask[:], wordSize)},
@@ -42,9 +43,10 @@ func headOf(text []byte) (first, second uint64) {
 	return wordAt(text, 0), wordAt(text, wordSize)
 }
 
-// starts reports whether some text, which has that head, starts with the literal. No literal ends in a zero byte.
-func (l *literal) starts(text []byte, first, second uint64) bool {
-	return (first^l.head[0])&l.mask[0]|(second^l.head[1])&l.mask[1] == 0 && (len(l.text) <= headSize || bytes.HasPrefix(text, l.text))
+// isPrefixOf reports whether the rest of a record starts with the text. first and second are headOf(rest), whose padding
+// cannot match, since no fixed text ends in a zero byte.
+func (f *fixedText) isPrefixOf(rest []byte, first, second uint64) bool {
+	return (first^f.head[0])&f.mask[0]|(second^f.head[1])&f.mask[1] == 0 && (len(f.text) <= headSize || bytes.HasPrefix(rest, f.text))
 }
 
 // endOfString returns where the next quote or backslash is from a place on, or the length of the text.
@@ -52,7 +54,8 @@ func endOfString(text []byte, at int) int {
 	const each = 0x0101010101010101
 	for ; at+wordSize <= len(text); at += wordSize {
 		word := wordAt(text, at)
-		// A byte that is zero borrows from the next, which sets its top bit. Only bytes after the first such can be set wrongly.
+		// The XOR makes a matching byte zero, and subtracting one then sets its top bit. The borrow may mark later bytes too,
+		// but only the first counts.
 		if found := ((word ^ '"'*each - each) | (word ^ '\\'*each - each)) &^ word & (0x80 * each); found != 0 {
 			return at + bits.TrailingZeros64(found)/8
 		}
