@@ -65,6 +65,7 @@ func (d *Detector) lockWriting() {
 func (d *Detector) seal(tx *store.Tx) {
 	b := &d.batch
 	d.journal.append(tx, d.table, b.checkpointPages)
+	d.table.open.counts.waiting = readWaitingTotals(tx)
 	d.table.seal()
 	b.checkpointPages = 0
 	d.sealedSwaps, b.swaps = b.swaps, d.sealedSwaps[:0]

@@ -94,6 +94,7 @@ func Open(db *store.DB, config Config) (*Detector, error) {
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
 	if err := db.View(func(tx *store.Tx) error {
 		err := d.journal.load(tx, d.table)
+		d.table.counts.waiting = readWaitingTotals(tx)
 		if err == nil && config.SIMWait > 0 {
 			d.batch.buildSIMIndex(tx)
 		}
@@ -135,10 +136,16 @@ type Stats struct {
 	// UnknownStart is the time of the latest baseline that some line has not swapped since, or 0. It may be too late.
 	UnknownStart ident.Millis
 	Swaps        [len(kinds)]uint64 // By Kind, since Open.
+	// WaitingSIMs have attaches that wait for their line. GivenUp counts the attaches that have ever been given up.
+	WaitingSIMs, GivenUp int64
 }
 
 // Stats returns the current figures.
 func (d *Detector) Stats() Stats {
 	counts := d.table.lineCounts()
-	return Stats{Lines: counts.known, Doubted: counts.doubted, UnknownStart: counts.unknownStart, Swaps: [...]uint64{d.swaps[Device].Load(), d.swaps[SIM].Load()}}
+	return Stats{
+		Lines: counts.known, Doubted: counts.doubted, UnknownStart: counts.unknownStart,
+		Swaps:       [...]uint64{d.swaps[Device].Load(), d.swaps[SIM].Load()},
+		WaitingSIMs: counts.waiting.sims, GivenUp: counts.waiting.givenUp,
+	}
 }

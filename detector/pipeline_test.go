@@ -73,11 +73,7 @@ func TestAPipelineStoresWhatRecordDoes(t *testing.T) {
 	for n := number; n < number+lines; n++ {
 		require.Equal(t, fullAccount(t, plain, n), fullAccount(t, again, n))
 	}
-	wantWaiting, _, err := plain.Waiting()
-	require.NoError(t, err)
-	gotWaiting, _, err := again.Waiting()
-	require.NoError(t, err)
-	require.Equal(t, wantWaiting, gotWaiting)
+	require.Equal(t, plain.Stats().WaitingSIMs, again.Stats().WaitingSIMs)
 }
 
 type account struct {

@@ -188,11 +188,7 @@ func TestAnAttachWithoutANumberGoesToTheLinesThatHaveItsSIM(t *testing.T) {
 
 func TestWhatWaitsIsBoundedGivenUpInTimeAndErased(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week, SIMWait: time.Hour})
-	counts := func() [2]int64 {
-		sims, givenUp, err := d.Waiting()
-		require.NoError(t, err)
-		return [2]int64{sims, givenUp}
-	}
+	counts := func() [2]int64 { return [2]int64{d.Stats().WaitingSIMs, d.Stats().GivenUp} }
 	records := []ident.Attach{seen(1, phoneA, sim1), provided(2, ident.RemoveSIM, sim1), on(0, seen(3, phoneB, sim1))}
 	for h := range maxWaitingPerSIM + 1 {
 		records = append(records, on(0, seen(h, phoneA+ident.Device(h), sim2)))

@@ -122,6 +122,8 @@ type lineCounts struct {
 	known, doubted int
 	// unknownStart is the latest time from which a line has been known without a swap.
 	unknownStart ident.Millis
+	// waiting is a copy from the file. Readers get it from here because the file is ahead of the lines that they see.
+	waiting waitingTotals
 }
 
 func (c *lineCounts) add(e *entry, delta int) {

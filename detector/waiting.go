@@ -23,6 +23,13 @@ var (
 	givenUpKey     = []byte("given-up")
 )
 
+// waitingTotals is what waitingCounts holds.
+type waitingTotals struct{ sims, givenUp int64 }
+
+func readWaitingTotals(tx *store.Tx) waitingTotals {
+	return waitingTotals{waitingCounts.Count(tx, waitingSIMsKey, 0), waitingCounts.Count(tx, givenUpKey, 0)}
+}
+
 func simKey(sim ident.SIM) []byte { return store.Uint(uint64(sim)) }
 
 func readWaiting(tx *store.Tx, sim ident.SIM) []ident.Attach {
@@ -141,14 +148,4 @@ func (d *Detector) expireWaiting(ctx context.Context, before ident.Millis) error
 		})
 	}
 	return err
-}
-
-// Waiting returns how many SIMs have attaches that wait for their line, and how many attaches have ever been given up.
-func (d *Detector) Waiting() (sims, givenUp int64, err error) {
-	err = d.db.View(func(tx *store.Tx) error {
-		sims = waitingCounts.Count(tx, waitingSIMsKey, 0)
-		givenUp = waitingCounts.Count(tx, givenUpKey, 0)
-		return nil
-	})
-	return sims, givenUp, err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"swapd/internal/ident"
+	"swapd/internal/storage/store"
 )
 
 func TestAttachesThatWaitedGiveTheAnswersThatTheyWouldHaveWithTheirNumber(t *testing.T) {
@@ -51,9 +52,7 @@ func TestAttachesThatWaitedGiveTheAnswersThatTheyWouldHaveWithTheirNumber(t *tes
 			require.GreaterOrEqual(t, got[kind].At, want[kind].At, "%v", records)
 		}
 	}
-	_, givenUp, err := d.Waiting()
-	require.NoError(t, err)
-	require.Zero(t, givenUp)
+	require.Zero(t, d.Stats().GivenUp)
 }
 
 func TestAWatchThatWaitedForWeeksHasStayedLive(t *testing.T) {
@@ -87,4 +86,23 @@ func TestARejectedRecordOfAnUnknownSIMPutsItsLineInDoubtOnceThatIsKnown(t *testi
 	found, err := d.Look(number, Device, nil)
 	require.NoError(t, err)
 	require.Len(t, found.Doubts, 1)
+}
+
+func TestASIMCountsAsWaitingUntilItsAttachesAreVisibleOnItsLine(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week, SIMWait: time.Hour})
+	require.NoError(t, d.Record([]ident.Attach{on(0, seen(2, phoneA, sim1))}, nil))
+	d = reopen(t, d)
+	requireState := func(waiting int64, device Change) {
+		t.Helper()
+		require.Equal(t, waiting, d.Stats().WaitingSIMs)
+		require.Equal(t, device, latest(d, number)[Device])
+	}
+	require.NoError(t, d.db.Update(func(tx *store.Tx) error {
+		d.batch.apply(tx, []ident.Attach{seen(1, 0, sim1)})
+		d.seal(tx)
+		return nil
+	}))
+	requireState(1, Change{})
+	d.table.publish()
+	requireState(0, swapAt(2))
 }

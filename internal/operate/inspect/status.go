@@ -99,7 +99,6 @@ func (r *StatusReader) Read() (Status, error) {
 	subscribed, countErr := r.Subscriptions.Count()
 	watched, watchedErr := r.Subscriptions.Watched()
 	unpublished, topicErr := r.SwapTopic.Backlog()
-	waiting, givenUp, waitingErr := r.Lines.Waiting()
 	lines := r.Lines.Stats()
 	counts := r.Tally.Counts()
 	status := Status{
@@ -112,8 +111,8 @@ func (r *StatusReader) Read() (Status, error) {
 		FailingJobs:   r.Jobs.Failures(),
 		Caveats:       r.caveats(lines, counts),
 		LinesInDoubt:  lines.Doubted,
-		WaitingSIMs:   waiting,
-		GivenUp:       givenUp,
+		WaitingSIMs:   lines.WaitingSIMs,
+		GivenUp:       lines.GivenUp,
 		Skipped:       counts.Skipped,
 		Roamers:       counts.Roamers,
 		Partial:       counts.Partial,
@@ -146,5 +145,5 @@ func (r *StatusReader) Read() (Status, error) {
 		status.Reason = stale.Error()
 	}
 	status.Problems = r.problems(&status)
-	return status, errors.Join(feedErr, outboxErr, countErr, watchedErr, topicErr, waitingErr)
+	return status, errors.Join(feedErr, outboxErr, countErr, watchedErr, topicErr)
 }
