@@ -1,8 +1,6 @@
 package detector
 
 import (
-	"slices"
-
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
@@ -37,13 +35,16 @@ const (
 
 func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 	b.anyWaiting = b.sims != nil && waitingCounts.Count(tx, waitingSIMsKey, 0) > 0
-	for some := range slices.Chunk(attaches, recordsPerLock) {
-		b.table.reserve(len(some))
-		guesses := b.prefetch(some)
+	b.table.reserve(0)
+	var ahead lookahead
+	ahead.start(b.table, b.sims, attaches)
+	for first := 0; first < len(attaches); first += recordsPerLock {
+		end := min(first+recordsPerLock, len(attaches))
+		b.table.reserve(end - first)
 		b.table.mu.Lock()
 		b.loaded = 0
-		for i := range some {
-			b.applyOne(tx, &some[i], guesses[i])
+		for i := first; i < end; i++ {
+			b.applyOne(tx, &attaches[i], ahead.guess(i))
 			if b.loaded >= sightingsPerLock {
 				b.table.letReadersIn()
 				b.loaded = 0
@@ -51,20 +52,4 @@ func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 		}
 		b.table.mu.Unlock()
 	}
-}
-
-// prefetch readies the cache for some attaches, and returns the guesses for those that have a number.
-func (b *batch) prefetch(attaches []ident.Attach) [recordsPerLock]slot {
-	var room [recordsPerLock]uint64
-	hashes := room[:len(attaches)]
-	if b.sims != nil {
-		for i := range hashes {
-			hashes[i] = b.hashSIM(attaches[i].SIM)
-		}
-		b.table.prefetch(b.sims.cells, hashes)
-	}
-	for i := range hashes {
-		hashes[i] = b.table.hash(attaches[i].Number)
-	}
-	return b.table.prefetch(b.table.index, hashes)
 }

@@ -11,15 +11,40 @@ type delta struct {
 
 	changes []byte // For the journal.
 	undo    []byte // What they replaced, in the same form.
-	// replaced says where undo has the row that readers must be given, for each slot whose answers may have changed.
-	replaced map[slot]uint32
+	// replaced lists the rows whose answers may have changed, in chains by slot, each from the latest change back. It is
+	// no map because the writer adds to it for every swap, and readers seldom find anything in it.
+	replaced []replacedRow
+	chains   [1 << 12]uint32 // A place in replaced plus one, or 0.
 }
 
-func newDelta() *delta { return &delta{replaced: map[slot]uint32{}} }
+type replacedRow struct {
+	slot slot
+	// undoAt is where undo has the old row, and earlier is the next link of the chain.
+	undoAt, earlier uint32
+}
 
 func (d *delta) reset(firstNew slot, counts lineCounts) {
-	clear(d.replaced)
-	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced}
+	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced[:0]}
+}
+
+func (d *delta) chainOf(s slot) *uint32 { return &d.chains[int(s)%len(d.chains)] }
+
+// keep saves a row that is about to be replaced.
+func (d *delta) keep(s slot, old *entry) {
+	chain := d.chainOf(s)
+	d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
+	*chain = uint32(len(d.replaced))
+	d.undo = appendEntry(d.undo, s, old)
+}
+
+// original returns a row as it was before the batch first replaced it, or nil if it has not.
+func (d *delta) original(s slot) (old *entry) {
+	for link := *d.chainOf(s); link != 0; link = d.replaced[link-1].earlier {
+		if row := d.replaced[link-1]; row.slot == s {
+			old = (*entry)(d.undo[row.undoAt+changeHeader:])
+		}
+	}
+	return old
 }
 
 // committedEntry returns a row as readers may see it. The caller holds mu.
@@ -28,8 +53,8 @@ func (t *table) committedEntry(s slot) entry {
 		return entry{}
 	}
 	for _, d := range [...]*delta{t.sealed, t.open} {
-		if at, ok := d.replaced[s]; ok {
-			return entry(d.undo[at+changeHeader:])
+		if old := d.original(s); old != nil {
+			return *old
 		}
 	}
 	return *t.entry(s)
@@ -40,10 +65,7 @@ func (t *table) replace(s slot, next *entry) {
 	e, d := t.entry(s), t.open
 	d.counts.replace(e, next)
 	if s < d.firstNew {
-		if _, kept := d.replaced[s]; !kept {
-			d.replaced[s] = uint32(len(d.undo))
-		}
-		d.undo = appendEntry(d.undo, s, e)
+		d.keep(s, e)
 		d.changes = appendEntry(d.changes, s, next)
 	}
 	*e = *next

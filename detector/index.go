@@ -32,31 +32,6 @@ func (t *table) find(number ident.Number) (slot, bool) {
 	return 0, false
 }
 
-// prefetch loads the entries of some lines into the processor's cache, given their hashes in an index. It returns each one's
-// probable slot plus one, or 0. The loads within each loop are independent, so their cache misses overlap. Calling find for
-// each line would wait for them one after another.
-func (t *table) prefetch(index, hashes []uint64) (guesses [recordsPerLock]slot) {
-	var loaded byte
-	for _, hash := range hashes {
-		loaded += byte(index[homeCell(hash, index)])
-	}
-	for i, hash := range hashes {
-		for _, cell := range index[homeCell(hash, index):] {
-			if cell == 0 || cell>>32 == hash {
-				guesses[i] = slot(cell)
-				break
-			}
-		}
-	}
-	for _, guess := range guesses[:len(hashes)] {
-		if guess != 0 {
-			loaded += t.entry(guess - 1)[0]
-		}
-	}
-	t.prefetchSink = loaded
-	return guesses
-}
-
 func insertCell(index []uint64, cell uint64) {
 	i := homeCell(cell>>32, index)
 	for index[i] != 0 {

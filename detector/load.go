@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"swapd/internal/storage/store"
 )
@@ -17,7 +18,7 @@ func (j *journal) load(tx *store.Tx, t *table) error {
 	var replaying sync.WaitGroup
 	replaying.Go(func() {
 		for r := range replays {
-			t.prefetchSink += r.run()
+			r.run()
 		}
 	})
 	var numbers []uint64
@@ -91,23 +92,20 @@ func (j *journal) planReplay(t *table, upTo []uint64, segment uint64, changes []
 	return replay{t.pages, changes, starts[:lacking]}
 }
 
-// run applies the changes. It prefetches their entries first, as table.prefetch does.
-func (r replay) run() (loaded byte) {
+// run applies the changes. It prefetches their entries first, so that the cache misses overlap.
+func (r replay) run() {
 	var entries [512]*entry
 	for starts := range slices.Chunk(r.starts, len(entries)) {
 		for i, start := range starts {
 			s, _, _ := cutChange(r.changes[start:])
 			entries[i] = r.pages.entry(s)
-		}
-		for _, e := range entries[:len(starts)] {
-			loaded += e[0]
+			prefetch(unsafe.Pointer(entries[i]))
 		}
 		for i, start := range starts {
 			_, data, _ := cutChange(r.changes[start:])
 			entries[i].overwrite(data)
 		}
 	}
-	return loaded
 }
 
 // reindex builds the hash index and the counts from freshly loaded pages, on every core.
@@ -150,7 +148,7 @@ func (t *table) indexPage(first slot, counts *lineCounts) {
 		}
 	}
 	for _, cell := range cells {
-		atomic.LoadUint64(&index[homeCell(cell>>32, index)]) // Only for the cache.
+		prefetch(unsafe.Pointer(&index[homeCell(cell>>32, index)]))
 	}
 	for _, cell := range cells {
 		insertCellAtomic(index, cell)

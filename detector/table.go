@@ -40,8 +40,6 @@ type table struct {
 	// index is open-addressed. A cell is the top half of the number's hash, then its slot plus one.
 	index []uint64
 	seed  uint64
-	// prefetchSink keeps the compiler from dropping loads that are made only to fill the cache.
-	prefetchSink byte
 
 	// visible is how many slots were used at the last commit, and counts is as of then too.
 	visible slot
@@ -53,7 +51,7 @@ type table struct {
 }
 
 func newTable() *table {
-	return &table{seed: rand.Uint64(), open: newDelta(), sealed: newDelta()}
+	return &table{seed: rand.Uint64(), open: &delta{}, sealed: &delta{}}
 }
 
 func (t *table) entry(s slot) *entry { return t.pages.entry(s) }

@@ -1,0 +1,93 @@
+package detector
+
+import (
+	"unsafe"
+
+	"swapd/internal/ident"
+)
+
+// lookahead brings into the processor's cache what the coming attaches need: a cell of an index, and then an entry. Both
+// are at random places in memory, and waiting for them would take longer than applying the attach does.
+//
+// It works on groups of attaches. While one is applied, the entries of the next are on their way, and the cells of the
+// one after that.
+type lookahead struct {
+	table    *table
+	sims     *simIndex
+	attaches []ident.Attach
+	// These are rings, by an attach's place in attaches.
+	hashes  [ringSize]uint64
+	guesses [ringSize]slot
+}
+
+const (
+	groupSize = 8
+	ringSize  = 4 * groupSize
+)
+
+// start begins on some attaches. The table's index must not be empty.
+func (l *lookahead) start(t *table, sims *simIndex, attaches []ident.Attach) {
+	l.table, l.sims, l.attaches = t, sims, attaches
+	l.prefetchCells(0)
+	l.prefetchCells(groupSize)
+	l.prefetchEntries(0)
+}
+
+// guess returns the probable slot of an attach's line plus one, or 0. It must be called for each attach in turn.
+func (l *lookahead) guess(i int) slot {
+	if i%groupSize == 0 {
+		l.prefetchCells(i + 2*groupSize)
+		l.prefetchEntries(i + groupSize)
+	}
+	return l.guesses[uint(i)%ringSize]
+}
+
+// keyOf returns the index in which an attach's line is looked up, and its key there.
+func (l *lookahead) keyOf(a *ident.Attach) (index []uint64, key ident.Number) {
+	if a.Number == 0 && l.sims != nil {
+		return l.sims.cells, ident.Number(a.SIM)
+	}
+	return l.table.index, a.Number
+}
+
+func (l *lookahead) prefetchCells(first int) {
+	for i := first; i < min(first+groupSize, len(l.attaches)); i++ {
+		a := &l.attaches[i]
+		index, key := l.keyOf(a)
+		hash := l.table.hash(key)
+		l.hashes[uint(i)%ringSize] = hash
+		cells := cellsNear(hash, index)
+		prefetch(unsafe.Pointer(&cells[0]))
+		prefetch(unsafe.Pointer(&cells[len(cells)-1]))
+		if l.sims != nil && a.Number != 0 { // Its SIM may have to be added.
+			prefetch(unsafe.Pointer(cellsNear(l.table.hash(ident.Number(a.SIM)), l.sims.cells)))
+		}
+	}
+}
+
+func (l *lookahead) prefetchEntries(first int) {
+	for i := first; i < min(first+groupSize, len(l.attaches)); i++ {
+		index, _ := l.keyOf(&l.attaches[i])
+		guess := guessSlot(l.hashes[uint(i)%ringSize], index)
+		l.guesses[uint(i)%ringSize] = guess
+		if guess != 0 {
+			prefetch(unsafe.Pointer(l.table.entry(guess - 1)))
+		}
+	}
+}
+
+// cellsNear returns the first cells that a search for a hash would try. They nearly always include its own.
+func cellsNear(hash uint64, index []uint64) *[8]uint64 {
+	return (*[8]uint64)(index[min(homeCell(hash, index), len(index)-8):])
+}
+
+// guessSlot returns the slot plus one of a cell that has the hash, or 0 if none is near. It has no loop, since the processor
+// could not predict where one ends: the XOR clears the top half of such a cell, which makes it the least.
+func guessSlot(hash uint64, index []uint64) slot {
+	c, top := cellsNear(hash, index), hash<<32
+	least := min(c[0]^top, c[1]^top, c[2]^top, c[3]^top, c[4]^top, c[5]^top, c[6]^top, c[7]^top)
+	if least>>32 != 0 {
+		return 0
+	}
+	return slot(least)
+}
