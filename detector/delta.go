@@ -32,8 +32,10 @@ func (d *delta) chainOf(s slot) *uint32 { return &d.chains[int(s)%len(d.chains)]
 // keep saves a row that is about to be replaced.
 func (d *delta) keep(s slot, old *entry) {
 	chain := d.chainOf(s)
-	d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
-	*chain = uint32(len(d.replaced))
+	if *chain == 0 || d.replaced[*chain-1].slot != s { // Or a line that keeps changing would make its chain long.
+		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
+		*chain = uint32(len(d.replaced))
+	}
 	d.undo = appendEntry(d.undo, s, old)
 }
 

@@ -36,9 +36,12 @@ func plainDevice(text []byte) (Device, bool) {
 	if len(text) < deviceDigits || len(text) > deviceDigits+2 {
 		return 0, false
 	}
-	value, ok := decimal(text[:deviceDigits])
-	if _, restOK := decimal(text[deviceDigits:]); !ok || !restOK {
+	value, ok := decimal(text)
+	if !ok {
 		return 0, false
+	}
+	for range len(text) - deviceDigits {
+		value /= 10
 	}
 	if value%11111111111111 == 0 {
 		return 0, true

@@ -108,7 +108,9 @@ func (d Dialect) Mapped() (mapped ident.Identifiers) {
 }
 
 // IsProvisioning reports whether the records say which SIMs are on a line, and are no attaches.
-func (d Dialect) IsProvisioning() bool { return d.format == "sims" }
+func (d *Dialect) IsProvisioning() bool { return d.format == "sims" }
+
+func (d *Dialect) hasTBCD() bool { return d.tbcd[msisdn] || d.tbcd[imei] || d.tbcd[imsi] }
 
 // isPlain reports whether a record's fields are simply its keys.
 func (d Dialect) isPlain() bool {

@@ -26,12 +26,12 @@ func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, 
 		}
 	}
 	switch record, err := d.ToJSON(ctx, value); {
+	case err == nil:
+		d.Decode(b, record, arrival)
 	case errors.Is(err, schema.ErrUnavailable):
 		return err
-	case err != nil:
-		d.rejectUnparsed(b, record, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
 	default:
-		d.Decode(b, record, arrival)
+		d.rejectUnparsed(b, record, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
 	}
 	return nil
 }

@@ -57,18 +57,27 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	case d.IsProvisioning():
 		raw.text[imei], raw.stray = nil, nil
 	}
-	var a ident.Attach
-	var problem *Problem
-	plain := d.readPlain(&a, raw)
-	if !plain {
-		a, problem = d.parseFields(raw)
-	}
-	a.Arrived = arrival.Published
-	if plain && d.isOrdinary(&a, raw, &arrival) {
-		b.countProbe(raw, &a, false)
-		b.Attaches = append(b.Attaches, a)
+	// It is read into its place in the batch, since copying what has just been written stalls the processor.
+	b.Attaches = append(b.Attaches, ident.Attach{Arrived: arrival.Published})
+	last := len(b.Attaches) - 1
+	plain := d.readPlain(&b.Attaches[last], raw)
+	if a := &b.Attaches[last]; plain && d.isOrdinary(a, raw, &arrival) {
+		b.countProbe(raw, a, false)
 		return
 	}
+	a := b.Attaches[last]
+	b.Attaches = b.Attaches[:last]
+	var problem *Problem
+	if !plain {
+		a, problem = d.parseFields(raw)
+		a.Arrived = arrival.Published
+	}
+	b.addUnusual(d, a, raw, problem, arrival)
+}
+
+// addUnusual is the rest of add, for a record that may have to be skipped, rejected or given another time. problem is the
+// worst that its fields have.
+func (b *Batch) addUnusual(d *Dialect, a ident.Attach, raw *rawAttach, problem *Problem, arrival Arrival) {
 	if d.isRoamer(&a, raw) {
 		b.Skipped++
 		b.Roamers++
@@ -110,12 +119,12 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 // readPlain is parseFields for the spellings that need no cleaning up. It reports whether the record has only those.
 func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
 	number := raw.text[msisdn]
-	return raw.faults == nil && !raw.hasNumericIdentifier() && d.tbcd == [fieldCount]bool{} && !d.IsProvisioning() &&
+	return raw.faults == nil && !raw.hasNumericIdentifier() && !d.hasTBCD() && !d.IsProvisioning() &&
 		a.ReadPlain(number, raw.text[imei], raw.text[imsi], raw.text[timestamp]) && !looksSwapped(a.Number) &&
-		(len(number) == 0 || sheet.PlanOf(d.CountryCode).IsInternational(number))
+		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number))
 }
 
-// isOrdinary reports whether a record in plain spellings is an attach with nothing wrong, which the rest of add would accept
+// isOrdinary reports whether a record in plain spellings is an attach with nothing wrong, which addUnusual would accept
 // as it is.
 func (d *Dialect) isOrdinary(a *ident.Attach, raw *rawAttach, arrival *Arrival) bool {
 	return raw.origin == ident.Probed && raw.stray == nil && a.Shows() != 0 && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(a))
