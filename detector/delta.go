@@ -14,7 +14,13 @@ type delta struct {
 	// replaced lists the rows whose answers may have changed, in chains by slot, each from the latest change back. It is
 	// no map because the writer adds to it for every swap, and readers seldom find anything in it.
 	replaced []replacedRow
-	chains   [1 << 12]uint32 // A place in replaced plus one, or 0.
+	chains   [1 << 12]chain
+}
+
+// chain is where a list of replaced rows starts. It repeats the first one's slot, which spares the writer a cache miss.
+type chain struct {
+	first uint32 // A place in replaced plus one, or 0.
+	slot  slot
 }
 
 type replacedRow struct {
@@ -27,21 +33,21 @@ func (d *delta) reset(firstNew slot, counts lineCounts) {
 	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced[:0]}
 }
 
-func (d *delta) chainOf(s slot) *uint32 { return &d.chains[int(s)%len(d.chains)] }
+func (d *delta) chainOf(s slot) *chain { return &d.chains[int(s)%len(d.chains)] }
 
 // keep saves a row that is about to be replaced.
 func (d *delta) keep(s slot, old *entry) {
-	chain := d.chainOf(s)
-	if *chain == 0 || d.replaced[*chain-1].slot != s { // Or a line that keeps changing would make its chain long.
-		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
-		*chain = uint32(len(d.replaced))
+	c := d.chainOf(s)
+	if c.first == 0 || c.slot != s { // Or a line that keeps changing would make its chain long.
+		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), c.first})
+		*c = chain{uint32(len(d.replaced)), s}
 	}
 	d.undo = appendEntry(d.undo, s, old)
 }
 
 // original returns a row as it was before the batch first replaced it, or nil if it has not.
 func (d *delta) original(s slot) (old *entry) {
-	for link := *d.chainOf(s); link != 0; link = d.replaced[link-1].earlier {
+	for link := d.chainOf(s).first; link != 0; link = d.replaced[link-1].earlier {
 		if row := d.replaced[link-1]; row.slot == s {
 			old = (*entry)(d.undo[row.undoAt+changeHeader:])
 		}
