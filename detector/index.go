@@ -64,7 +64,7 @@ func (t *table) add(number ident.Number) slot {
 // wait. It does only when such rows have used up half of the slack that reserve leaves.
 func (t *table) addLocked(key ident.Number) slot {
 	if int(t.used)+recordsPerLock >= len(t.index)/8*7 {
-		t.index = t.grownIndex(int(t.used) + recordsPerLock)
+		t.index = grownIndex(t.index, int(t.used) + recordsPerLock)
 	}
 	return t.add(key)
 }
@@ -76,16 +76,18 @@ func (t *table) reserve(more int) {
 	if need < len(t.index)/4*3 {
 		return
 	}
-	grown := t.grownIndex(need)
+	grown := grownIndex(t.index, need)
 	t.mu.Lock()
 	t.index = grown
 	t.mu.Unlock()
 }
 
-func (t *table) grownIndex(need int) []uint64 {
-	grown := make([]uint64, 2*need+1024)
+// grownIndex returns a copy of an index that is half full once it has so many cells in use.
+func grownIndex(index []uint64, used int) []uint64 {
+	grown := make([]uint64, 2*used+1024)
 	preferHugePages(grown)
-	for _, cell := range t.index {
+	clear(grown) // Fresh memory that is read before it is written faults twice.
+	for _, cell := range index {
 		if cell != 0 {
 			insertCell(grown, cell)
 		}

@@ -42,22 +42,10 @@ func (x *simIndex) add(hash uint64, s slot) {
 		}
 	}
 	if x.used >= len(x.cells)/4*3 {
-		x.resize(x.used)
+		x.cells = grownIndex(x.cells, x.used)
 	}
 	insertCell(x.cells, hash<<32|uint64(s+1))
 	x.used++
-}
-
-// resize leaves the index half full once it has that many cells in use.
-func (x *simIndex) resize(used int) {
-	grown := make([]uint64, 2*used+1024)
-	preferHugePages(grown)
-	for _, cell := range x.cells {
-		if cell != 0 {
-			insertCell(grown, cell)
-		}
-	}
-	x.cells = grown
 }
 
 func (b *batch) hashSIM(sim ident.SIM) uint64 { return b.table.hash(ident.Number(sim)) }
@@ -70,8 +58,7 @@ func (b *batch) indexSIM(sim ident.SIM, s slot) {
 
 // buildSIMIndex indexes every SIM of every line.
 func (b *batch) buildSIMIndex(tx *store.Tx) {
-	b.sims = &simIndex{}
-	b.sims.resize(int(b.table.used))
+	b.sims = &simIndex{cells: grownIndex(nil, int(b.table.used))}
 	var l, recent line
 	for s := range b.table.used {
 		e := b.table.entry(s)
