@@ -35,19 +35,19 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 		}
 		return s, true
 	}
-	s = b.table.findOrAdd(a.Number, guess)
+	s, e := b.table.findOrAdd(a.Number, guess)
 	if a.Origin == ident.Baseline {
 		b.applyBaseline(tx, s, a)
 		return s, false
 	}
-	ordinary := a.Origin != ident.Rejected && a.Unreadable == 0 && a.Event == 0 && !b.table.entry(s).has(doubtFlags|justProvisionedFlag)
-	if ordinary && b.applyFirst(s, a) {
+	ordinary := a.Origin != ident.Rejected && a.Unreadable == 0 && a.Event == 0 && !e.has(doubtFlags|justProvisionedFlag)
+	if ordinary && b.applyFirst(s, e, a) {
 		return s, false
 	}
-	if ordinary && (b.applyRepeat(s, a) || b.applyToRun(s, a)) {
+	if ordinary && (b.applyRepeat(s, e, a) || b.applyToRun(s, e, a)) {
 		return s, true
 	}
-	if !ordinary || !b.applyFirstOfKind(s, a) {
+	if !ordinary || !b.applyFirstOfKind(s, e, a) {
 		b.applyRules(tx, s, a)
 	}
 	return s, false

@@ -80,13 +80,12 @@ func (t *table) replace(s slot, next *entry) {
 }
 
 // replaceStamps is replace for a change that no answer depends on. It usually journals only a few bytes.
-func (t *table) replaceStamps(s slot, next *entry) {
-	e, d := t.entry(s), t.open
-	if [entrySize - stampsEnd]byte(e[stampsEnd:]) != [entrySize - stampsEnd]byte(next[stampsEnd:]) {
+func (t *table) replaceStamps(s slot, e, next *entry) {
+	if !e.endsLike(next) {
 		t.replace(s, next)
 		return
 	}
-	if s < d.firstNew {
+	if d := t.open; s < d.firstNew {
 		from := e.firstDifference(next)
 		d.undo = appendStamps(d.undo, s, e, from)
 		d.changes = appendStamps(d.changes, s, next, from)

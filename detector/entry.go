@@ -134,6 +134,13 @@ func (e *entry) firstDifference(other *entry) int {
 	return newest
 }
 
+// endsLike reports whether two rows are the same from stampsEnd on. Go compares up to 16 bytes without a call.
+func (e *entry) endsLike(other *entry) bool {
+	type identifiers [changesAt - stampsEnd]byte
+	type changes [entrySize - changesAt]byte
+	return identifiers(e[stampsEnd:]) == identifiers(other[stampsEnd:]) && changes(e[changesAt:]) == changes(other[changesAt:])
+}
+
 // newEntry returns an entry with up to two sightings, or with a run.
 func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry) {
 	le.PutUint64(e[:], uint64(number))

@@ -22,12 +22,20 @@ func nextCell(i int, index []uint64) int {
 	return i + 1
 }
 
-func (t *table) find(number ident.Number) (slot, bool) {
-	hash := t.hash(number)
-	for i := homeCell(hash, t.index); t.index[i] != 0; i = nextCell(i, t.index) {
-		if cell := t.index[i]; cell>>32 == hash && t.entry(slot(cell)-1).number() == number {
-			return slot(cell) - 1, true
+// cellOf returns a number's cell, or the empty one where it belongs.
+func (t *table) cellOf(number ident.Number) (cell *uint64, hash uint64) {
+	hash = t.hash(number)
+	for i := homeCell(hash, t.index); ; i = nextCell(i, t.index) {
+		cell = &t.index[i]
+		if *cell == 0 || *cell>>32 == hash && t.entry(slot(*cell)-1).number() == number {
+			return cell, hash
 		}
+	}
+}
+
+func (t *table) find(number ident.Number) (slot, bool) {
+	if cell, _ := t.cellOf(number); *cell != 0 {
+		return slot(*cell) - 1, true
 	}
 	return 0, false
 }
@@ -40,33 +48,35 @@ func insertCell(index []uint64, cell uint64) {
 	index[i] = cell
 }
 
-// findOrAdd returns the number's slot, after adding an empty entry if it has none. Call reserve first.
-func (t *table) findOrAdd(number ident.Number, guess slot) slot {
-	if guess != 0 && t.entry(guess-1).number() == number {
-		return guess - 1
+// findOrAdd returns the number's slot and entry, after adding an empty one if it has none. guess is the probable slot plus
+// one, or 0. Call reserve first.
+func (t *table) findOrAdd(number ident.Number, guess slot) (slot, *entry) {
+	if guess != 0 {
+		if e := t.entry(guess - 1); e.number() == number {
+			return guess - 1, e
+		}
 	}
-	if s, ok := t.find(number); ok {
-		return s
+	cell, hash := t.cellOf(number)
+	if *cell != 0 {
+		return slot(*cell) - 1, t.entry(slot(*cell) - 1)
 	}
-	return t.add(number)
-}
-
-func (t *table) add(number ident.Number) slot {
 	s := t.used
 	t.used++
 	t.growTo(s)
-	le.PutUint64(t.entry(s)[:], uint64(number)) // The rest of a slot that was never used is zero.
-	insertCell(t.index, t.hash(number)<<32|uint64(s+1))
-	return s
+	*cell = hash<<32 | uint64(s+1)
+	e := t.entry(s)
+	le.PutUint64(e[:], uint64(number)) // The rest of a slot that was never used is zero.
+	return s, e
 }
 
-// addLocked is add for a row that reserve has not allowed for. The caller holds mu, so if the index has to grow, readers
+// addLocked adds a row that reserve has not allowed for. The caller holds mu, so if the index has to grow, readers
 // wait. It does only when such rows have used up half of the slack that reserve leaves.
 func (t *table) addLocked(key ident.Number) slot {
 	if int(t.used)+recordsPerLock >= len(t.index)/8*7 {
 		t.index = grownIndex(t.index, int(t.used) + recordsPerLock)
 	}
-	return t.add(key)
+	s, _ := t.findOrAdd(key, 0)
+	return s
 }
 
 // reserve makes room in the index for more lines, keeping it between half and three quarters full.

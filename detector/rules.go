@@ -146,7 +146,9 @@ func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 			v.significant = true
 		}
 	}
-	r.updateListed(s, state, v, fromBaseline)
+	if fromBaseline || r.anyListed || len(r.listedDevices) > 0 {
+		r.updateListed(s, state, v, fromBaseline)
+	}
 	return v
 }
 

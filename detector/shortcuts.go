@@ -6,11 +6,12 @@ import (
 	"swapd/internal/ident"
 )
 
-// The shortcuts do what applyRules would, for the records that are most of a feed. Each reports whether it applied.
+// The shortcuts do what applyRules would, for the records that are most of a feed. Each takes a line's slot and
+// entry, and reports whether it applied.
 
 // applyFirst handles a line's first record.
-func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
-	if !b.table.entry(s).empty() || a.Shows() == 0 {
+func (b *batch) applyFirst(s slot, e *entry, a *ident.Attach) bool {
+	if !e.empty() || a.Shows() == 0 {
 		return false
 	}
 	var changes [len(kinds)]Change
@@ -27,8 +28,7 @@ func (b *batch) applyFirst(s slot, a *ident.Attach) bool {
 
 // applyFirstOfKind handles the first phone of a line that has shown only one SIM, or the first SIM of one that has shown only
 // one phone.
-func (b *batch) applyFirstOfKind(s slot, a *ident.Attach) bool {
-	e := b.table.entry(s)
+func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	run, both := e.appendWords(make([]runWord, 0, maxRun))
 	kind := Device
 	if both.device != 0 {
@@ -59,11 +59,13 @@ func (b *batch) applyFirstOfKind(s slot, a *ident.Attach) bool {
 
 // applyRepeat handles a record that shows the same phone and SIM as the line's last two sightings, and so only moves the
 // last one's time.
-func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
-	e := b.table.entry(s)
+func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
+	if e.has(runFlag) {
+		return false
+	}
 	before := e.sighting(previous)
 	last := e.sighting(newest)
-	if e.has(runFlag) || a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
+	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
 		a.Time < before.at || last.marks&historyCut != 0 {
 		return false
 	}
@@ -79,14 +81,13 @@ func (b *batch) applyRepeat(s slot, a *ident.Attach) bool {
 	}
 	next := *e
 	encodeSighting(next[newest:], moved)
-	b.table.replaceStamps(s, &next)
+	b.table.replaceStamps(s, e, &next)
 	return true
 }
 
 // applyToRun handles a record in time order that tells nothing new, whichever fields it has, if the entry's sightings are
 // a run. It prunes the run without judging the line, since the verdicts are known.
-func (b *batch) applyToRun(s slot, a *ident.Attach) bool {
-	e := b.table.entry(s)
+func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	run, both := e.appendWords(make([]runWord, 0, maxRun+1))
 	if len(run) == 0 || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.marks&historyCut != 0 {
 		return false
@@ -104,7 +105,7 @@ func (b *batch) applyToRun(s slot, a *ident.Attach) bool {
 	}
 	next := *e
 	next.setWords(run, both)
-	b.table.replaceStamps(s, &next)
+	b.table.replaceStamps(s, e, &next)
 	return true
 }
 

@@ -16,13 +16,13 @@ func TestTheShortcutForAFirstRecordDoesWhatTheRulesDo(t *testing.T) {
 		d := open(t, t.TempDir(), Config{SIMOverlap: week})
 		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 			b.table.reserve(1)
-			s := b.table.findOrAdd(a.Number, 0)
-			require.True(t, b.applyFirst(s, &a))
-			entry, swaps := *b.table.entry(s), b.swaps
+			s, e := b.table.findOrAdd(a.Number, 0)
+			require.True(t, b.applyFirst(s, e, &a))
+			entry, swaps := *e, b.swaps
 			b.table.rollBack()
 			b.swaps = nil
 			b.applyRules(tx, s, &a)
-			require.Equal(t, *b.table.entry(s), entry)
+			require.Equal(t, *e, entry)
 			require.Equal(t, b.swaps, swaps)
 		}))
 	}
@@ -42,28 +42,28 @@ func TestTheShortcutsForARunDoWhatTheRulesDo(t *testing.T) {
 				records = inOrder
 			}
 			b.table.reserve(1)
-			s := b.table.findOrAdd(records[0].Number, 0)
+			s, e := b.table.findOrAdd(records[0].Number, 0)
 			for i := range records {
-				a, before := &records[i], *b.table.entry(s)
-				if swaps := len(b.swaps); b.applyFirstOfKind(s, a) {
+				a, before := &records[i], *e
+				if swaps := len(b.swaps); b.applyFirstOfKind(s, e, a) {
 					firsts++
-					short, changes, announced := slices.Clone(b.load(tx, s)), b.table.entry(s).changes(), b.swaps[swaps]
-					*b.table.entry(s), b.swaps = before, b.swaps[:swaps]
+					short, changes, announced := slices.Clone(b.load(tx, s)), e.changes(), b.swaps[swaps]
+					*e, b.swaps = before, b.swaps[:swaps]
 					b.applyRules(tx, s, a)
 					require.Equal(t, b.load(tx, s), short, "%v", records[:i+1])
-					require.Equal(t, b.table.entry(s).changes(), changes, "%v", records[:i+1])
+					require.Equal(t, e.changes(), changes, "%v", records[:i+1])
 					require.Equal(t, []Swap{announced}, b.swaps[swaps:], "%v", records[:i+1])
 					continue
 				}
-				if !b.applyToRun(s, a) {
+				if !b.applyToRun(s, e, a) {
 					b.applyRules(tx, s, a)
 					continue
 				}
 				taken++
 				short, swaps := slices.Clone(b.load(tx, s)), len(b.swaps)
-				*b.table.entry(s) = before
+				*e = before
 				b.applyRules(tx, s, a)
-				require.Equal(t, before.changes(), b.table.entry(s).changes(), "%v", records[:i+1])
+				require.Equal(t, before.changes(), e.changes(), "%v", records[:i+1])
 				require.Len(t, b.swaps, swaps)
 				if isInOrder && before.isWhole() { // Otherwise the rules may prune a sighting that the shortcut keeps.
 					require.Equal(t, b.load(tx, s), short, "%v", records[:i+1])

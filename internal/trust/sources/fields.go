@@ -15,9 +15,9 @@ type FieldCounts struct {
 // recentAttaches is the count past which all three are halved.
 const recentAttaches = 2000
 
-func (c *FieldCounts) count(a *ident.Attach) {
+func countsOf(a *ident.Attach) FieldCounts {
 	shown := uint64(a.Shows())
-	c.add(FieldCounts{Attaches: 1, IMEI: shown & uint64(ident.IMEI), IMSI: shown / uint64(ident.IMSI)})
+	return FieldCounts{Attaches: 1, IMEI: shown & uint64(ident.IMEI), IMSI: shown / uint64(ident.IMSI)}
 }
 
 func (c *FieldCounts) add(later FieldCounts) {

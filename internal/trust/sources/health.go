@@ -84,6 +84,12 @@ func (t *trait) observe(a *ident.Attach, has, expected bool, maxLag time.Duratio
 	return ended
 }
 
+// count is observe for a record that is known to be in no fault. has is 1 or 0.
+func (t *trait) count(has uint64) {
+	t.With += int64(has)
+	t.Without += int64(1 - has)
+}
+
 func (t *trait) pack(f *store.Fields) {
 	store.Number(f, &t.With)
 	store.Number(f, &t.Without)
@@ -129,25 +135,60 @@ func (h *health) Pack(f *store.Fields) {
 	h.Recent.pack(f)
 }
 
-// accept counts an attach, and appends the lapses that it ends.
-func (h *health) accept(a *ident.Attach, maxLag time.Duration, lapses []Lapse) []Lapse {
-	if a.Arrived > h.LastHeard {
-		h.hear(a.Arrived)
+// accept counts up to minRun attaches, and appends the lapses that they end.
+//
+// Between two of them that have both identifiers, there is no room for a run that lacks one to be a fault. So there the
+// identifiers are only counted. Following each short run would cost a mispredicted branch for most records of a mixed feed.
+func (h *health) accept(attaches []ident.Attach, maxLag time.Duration, lapses []Lapse) []Lapse {
+	first, last := completeSpan(attaches)
+	for i := range attaches {
+		a := &attaches[i]
+		if a.Origin.IsHint() {
+			continue
+		}
+		if a.Arrived > h.LastHeard {
+			h.hear(a.Arrived)
+		}
+		h.LatenessMillis = max(0, int64(a.Arrived-a.Time))
+		shown := countsOf(a)
+		h.Recent.add(shown)
+		switch {
+		case a.Event != 0: // Provisioning has no IMEIs, may lack an IMSI, and may be dated back.
+			h.IMSI.With++
+			continue
+		case first < i && i < last:
+			h.IMEI.count(shown.IMEI)
+			h.IMSI.count(shown.IMSI)
+		default:
+			lapses = h.observeIdentifiers(a, maxLag, lapses)
+		}
+		if ended := h.Current.observe(a, a.Arrived <= a.Time.Add(maxCurrentAge), false, maxLag); ended.Length > 0 {
+			lapses = append(lapses, Lapse{Affects: h.carries(), OldTimes: true, From: ended.From, To: ended.To, Ended: a.Arrived})
+		}
 	}
-	h.LatenessMillis = max(0, int64(a.Arrived-a.Time))
-	h.Recent.count(a)
-	if a.Event != 0 { // Provisioning has no IMEIs, may lack an IMSI, and may be dated back.
-		h.IMSI.With++
-		return lapses
+	return lapses
+}
+
+// completeSpan returns the places of the first and the last attach that have both identifiers. They are the same if fewer
+// than two have.
+func completeSpan(attaches []ident.Attach) (first, last int) {
+	isComplete := func(a *ident.Attach) bool { return a.Device != 0 && a.SIM != 0 && a.Event == 0 && !a.Origin.IsHint() }
+	last = len(attaches) - 1
+	for first < last && !isComplete(&attaches[first]) {
+		first++
 	}
+	for first < last && !isComplete(&attaches[last]) {
+		last--
+	}
+	return first, last
+}
+
+func (h *health) observeIdentifiers(a *ident.Attach, maxLag time.Duration, lapses []Lapse) []Lapse {
 	if ended := h.IMEI.observe(a, a.Device != 0, h.Expected&ident.IMEI != 0, maxLag); ended.Length > 0 {
 		lapses = append(lapses, Lapse{Affects: ident.IMEI, From: ended.From, To: ended.To, Ended: a.Arrived})
 	}
 	if ended := h.IMSI.observe(a, a.SIM != 0, h.Expected&ident.IMSI != 0, maxLag); ended.Length > 0 {
 		lapses = append(lapses, Lapse{Affects: ident.IMSI, From: ended.From, To: ended.To, Ended: a.Arrived})
-	}
-	if ended := h.Current.observe(a, a.Arrived <= a.Time.Add(maxCurrentAge), false, maxLag); ended.Length > 0 {
-		lapses = append(lapses, Lapse{Affects: h.carries(), OldTimes: true, From: ended.From, To: ended.To, Ended: a.Arrived})
 	}
 	return lapses
 }

@@ -114,17 +114,15 @@ func (m *Monitor) Observe(tx *store.Tx, o *Observation, attaches []ident.Attach)
 	h, _ := healths.Get(tx, []byte(o.Source))
 	h.Expected = o.Expected
 	h.Retired = false
-	var ended []Lapse
-	for i := range attaches {
-		a := &attaches[i]
-		if a.Origin.IsHint() {
-			continue
-		}
-		if h.Rejects.Length >= minRejectRun && a.Arrived.Sub(h.Rejects.Since) >= m.config.MaxLag {
+	if first := slices.IndexFunc(attaches, func(a ident.Attach) bool { return !a.Origin.IsHint() }); first >= 0 {
+		if h.Rejects.Length >= minRejectRun && attaches[first].Arrived.Sub(h.Rejects.Since) >= m.config.MaxLag {
 			lost = h.Nameless
 		}
 		h.Rejects.Length, h.Nameless = 0, 0
-		ended = h.accept(a, m.config.MaxLag, ended)
+	}
+	var ended []Lapse
+	for chunk := range slices.Chunk(attaches, minRun) {
+		ended = h.accept(chunk, m.config.MaxLag, ended)
 	}
 	if o.Rejects > 0 {
 		if h.Rejects.Length == 0 {

@@ -45,7 +45,7 @@ func (counts *ProbeCounts) Count(name []byte, a *ident.Attach, rejected, accepte
 	}
 	if accepted {
 		count.Accepted++
-		count.Recent.count(a)
+		count.Recent.add(countsOf(a))
 		count.IMEI.count(a.Device != 0)
 		count.IMSI.count(a.SIM != 0)
 		count.LastHeard = max(count.LastHeard, a.Arrived)
