@@ -79,7 +79,7 @@ func (t *table) addLocked(key ident.Number) slot {
 	return s
 }
 
-// reserve makes room in the index for more lines, keeping it between half and three quarters full.
+// reserve makes room in the index for more lines, keeping it between two fifths and three quarters full.
 // Readers carry on meanwhile.
 func (t *table) reserve(more int) {
 	need := int(t.used) + more
@@ -92,9 +92,9 @@ func (t *table) reserve(more int) {
 	t.mu.Unlock()
 }
 
-// grownIndex returns a copy of an index that is half full once it has so many cells in use.
+// grownIndex returns a copy of an index that is two fifths full once it has so many cells in use.
 func grownIndex(index []uint64, used int) []uint64 {
-	grown := make([]uint64, 2*used+1024)
+	grown := make([]uint64, used*5/2+1024)
 	preferHugePages(grown)
 	clear(grown) // Fresh memory that is read before it is written faults twice.
 	for _, cell := range index {

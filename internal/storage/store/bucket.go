@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"hash/crc32"
 	"iter"
 	"slices"
 
@@ -69,7 +70,10 @@ func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
 }
 
 // Put sets the value of key.
-func (b Bucket) Put(tx *Tx, key, value []byte) { b.putStored(tx, key, appendChecksum(key, value)) }
+func (b Bucket) Put(tx *Tx, key, value []byte) {
+	stored := append(make([]byte, 0, len(value)+crc32.Size), value...)
+	b.putStored(tx, key, appendChecksum(key, stored))
+}
 
 func (b Bucket) putStored(tx *Tx, key, stored []byte) {
 	if tx.draft != nil {

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -77,14 +76,9 @@ func checksum(key, value []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
 }
 
-// appendChecksum joins the parts and appends their checksum. It copies, as bbolt keeps what it is given.
-func appendChecksum(key []byte, parts ...[]byte) []byte {
-	var room [crc32.Size]byte
-	all := append(make([][]byte, 0, 3), parts...)  // On the stack, for up to two parts.
-	value := bytes.Join(append(all, room[:]), nil) // Unlike make, Join does not clear the memory first.
-	end := len(value) - crc32.Size
-	binary.LittleEndian.PutUint32(value[end:], checksum(key, value[:end]))
-	return value
+// appendChecksum appends the checksum of a value. That must be a copy, as bbolt keeps what it is given.
+func appendChecksum(key, value []byte) []byte {
+	return binary.LittleEndian.AppendUint32(value, checksum(key, value))
 }
 
 func (tx *Tx) verifyChecksum(key, stored []byte) ([]byte, bool) {
