@@ -73,7 +73,7 @@ func (t *table) findOrAdd(number ident.Number, guess slot) (slot, *entry) {
 // wait. It does only when such rows have used up half of the slack that reserve leaves.
 func (t *table) addLocked(key ident.Number) slot {
 	if int(t.used)+recordsPerLock >= len(t.index)/8*7 {
-		t.index = grownIndex(t.index, int(t.used) + recordsPerLock)
+		t.index = grownIndex(t.index, int(t.used)+recordsPerLock)
 	}
 	s, _ := t.findOrAdd(key, 0)
 	return s

@@ -118,6 +118,31 @@ func TestReadersSeeEachBatchOfAPipelineOnlyOnceItIsDurable(t *testing.T) {
 	requireDates(swapAt(3), swapAt(3), swapAt(3))
 }
 
+func TestReadersSeeTheDurableStateOfManyLinesThatABatchSwapsInTurns(t *testing.T) {
+	const lines = ident.Number(3 * len(delta{}.chains)) // So that they share chains.
+	d := open(t, t.TempDir(), Config{})
+	allSwapAt := func(minute int) (records []ident.Attach) {
+		for i := range lines {
+			records = append(records, on(number+i, seen(minute, phoneA+ident.Device(minute)+ident.Device(i), sim1)))
+		}
+		return records
+	}
+	requireAllAt := func(minute int) {
+		for i := range lines {
+			require.Equal(t, swapAt(minute), latest(d, number+i)[Device])
+		}
+	}
+	require.NoError(t, d.Record(allSwapAt(1), nil))
+	p := d.OpenPipeline()
+	defer p.Close()
+	p.Apply(allSwapAt(2))
+	p.Apply(allSwapAt(3))
+	requireAllAt(1)
+	p.Commit(nothingElse)
+	require.NoError(t, p.Wait())
+	requireAllAt(3)
+}
+
 func TestAFailedCommitUndoesTheBatchThatWasAppliedMeanwhile(t *testing.T) {
 	const lines = 3000
 	config := Config{SIMOverlap: week}

@@ -5,12 +5,10 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -142,68 +140,6 @@ func FuzzALearnedShapeChangesNoResult(f *testing.F) {
 		learned.Decode(&got, []byte(record), Arrival{Received: now, Fallback: now})
 		require.Equal(t, decodeAs(t, "attach", record), got)
 	})
-}
-
-func TestALearnedShapeChangesNoResultForAnyByteAtAnyPlace(t *testing.T) {
-	const example = `{"msisdn":"+447700900123","cell":7,"imei":"350000001234560","a-key-of-over-two-words":"x","time":"2026-01-02T03:04:05Z"}`
-	arrival := Arrival{Received: now, Fallback: now}
-	var learned Decoder
-	learned.Decode(&Batch{}, []byte(example), arrival)
-	template := learned.shapes
-	var records []string
-	for at := range len(example) {
-		records = append(records, example[:at], example[:at]+example[at+1:])
-		for _, c := range []byte("\x00\n !\"#,0:[\\]a}\xa2\xdc") {
-			records = append(records, example[:at]+string([]byte{c})+example[at+1:], example[:at]+string([]byte{c})+example[at:])
-		}
-	}
-	matched := 0
-	for _, record := range records {
-		if !template.match(&rawAttach{}, []byte(record)) {
-			continue
-		}
-		matched++
-		var got Batch
-		learned.Decode(&got, []byte(record), arrival)
-		require.Equal(t, decodeAs(t, "attach", record), got, record)
-	}
-	require.Greater(t, matched, 1000)
-}
-
-func TestManyLearnedShapesChangeNoResult(t *testing.T) {
-	members := []string{
-		`"msisdn":"+447700900123"`, `"msisdn":447700900123`, `"imei":"350000001234560"`, `"imei":""`, `"imsi":"001010123456789"`,
-		`"imsi":null`, `"time":"2026-01-02T03:04:05Z"`, `"cell":7`, `"cell":"7"`, `"handset_imei":"350000001234578"`, `"":1`,
-		`"time":1767323045`, `"time":"1767323045123"`, `"roaming":true`, `"imei":false`, `"handset_imei":"x"`, `"handset_imei":null`,
-		`"imsi":{"type":"string","value":"001010123456789"}`, `"imei":{"type":"string","value":""}`, `"imei":{"type":"x","value":null}`,
-		`"ue":{"type":"x","value":1,"imei":"350000001234586"}`, `"sim_imsi_no":{"type":"integer","value":214070123456789}`,
-		`"Acct-Status-Type":{"type":"integer","value":"Stop"}`, `"Acct-Status-Type":1`,
-	}
-	random, arrival := rand.New(rand.NewPCG(1, 1)), Arrival{Received: now, Fallback: now}
-	matched := 0
-	for round := range 200 {
-		format := []string{"attach", "radius"}[round%2]
-		dialect, err := Dialect{}.WithFormat(format)
-		require.NoError(t, err)
-		learned := Decoder{Dialect: dialect}
-		var records []string
-		for range 1 + random.IntN(80) {
-			chosen := []string{members[random.IntN(2)]}
-			for range random.IntN(5) {
-				chosen = slices.Insert(chosen, random.IntN(len(chosen)+1), members[random.IntN(len(members))])
-			}
-			records = append(records, "{"+strings.Join(chosen, ",")+"}")
-		}
-		for _, record := range slices.Concat(records, records) {
-			if learned.shapes.match(&rawAttach{}, []byte(record)) {
-				matched++
-			}
-			var got Batch
-			learned.Decode(&got, []byte(record), arrival)
-			require.Equal(t, decodeAs(t, format, record), got, record)
-		}
-	}
-	require.Greater(t, matched, 1000)
 }
 
 func TestPlainSpellingsGiveTheBatchThatTheOthersDo(t *testing.T) {

@@ -16,7 +16,9 @@ const (
 )
 
 // withSlack returns a record along with some bytes of no meaning after it, so that two words can be read at any place in it.
-func withSlack(record []byte) []byte { return slices.Grow(record, headSize)[:len(record)+headSize:len(record)+headSize] }
+func withSlack(record []byte) []byte {
+	return slices.Grow(record, headSize)[: len(record)+headSize : len(record)+headSize]
+}
 
 func wordsAt(text []byte, at int) (first, second uint64) {
 	head := text[at : at+headSize : at+headSize]
