@@ -48,10 +48,10 @@ type bench struct {
 	t     *testing.T
 	kafka *rig.Kafka
 	feed
-	// ingestRate and heap are those of the mixed feed's first backlog.
-	ingestRate, heap float64
-	inMemory         streamsFigures
-	table            *[]string
+	// heap is swapd's after the mixed feed's first backlog.
+	heap     float64
+	inMemory streamsFigures
+	table    *[]string
 }
 
 func TestBenchmark(t *testing.T) {
@@ -62,7 +62,7 @@ func TestBenchmark(t *testing.T) {
 		name string
 		take func()
 	}{
-		{"streams", b.streamsInMemory}, {"", b.ingest}, {"footprint", b.footprint}, {"rocksdb", b.streamsWithRocksDB},
+		{"", b.ingest}, {"streams", b.streamsInMemory}, {"footprint", b.footprint}, {"rocksdb", b.streamsWithRocksDB},
 		{"uniform", b.uniform}, {"avro", b.avro}, {"joined", b.joined}, {"partitions", b.manyPartitions}, {"radius", b.radius},
 		{"steady", b.steady}, {"restart", b.restart}, {"upgrade", b.upgrade}, {"idle", b.idle}, {"", b.showAllPhones},
 		{"catching-up", b.checkLatencyInBacklog}, {"check", b.checkRate}, {"latency", b.checkLatency}, {"events", b.eventLatency},
@@ -96,6 +96,20 @@ func percentiles(samples []time.Duration) string {
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// inTurns measures two rates in turns, and returns the median of each. A shared host changes its speed within minutes.
+func inTurns(measureOurs, measureTheirs func() float64) (ours, theirs float64) {
+	const rounds = 3
+	var allOurs, allTheirs []float64
+	for round := range rounds {
+		syscall.Sync()
+		allOurs = append(allOurs, measureOurs())
+		syscall.Sync()
+		allTheirs = append(allTheirs, measureTheirs())
+		fmt.Fprintf(os.Stderr, "  round %d: %s beside %s\n", round+1, perSecond(allOurs[round]), perSecond(allTheirs[round]))
+	}
+	return median(allOurs), median(allTheirs)
+}
 
 func timed(work func()) time.Duration {
 	start := time.Now()

@@ -52,7 +52,7 @@ func (b *bench) prepare(f feed, flags ...string) *bench {
 
 // finish frees the memory and disk of a feed that has been measured.
 func (b *bench) finish() {
-	b.server.Stop()
+	b.server.Kill()
 	b.kafka.DeleteAll(b.topic)
 	require.NoError(b.t, os.RemoveAll(b.server.Data))
 }
@@ -65,8 +65,20 @@ func (b *bench) ingestFirstBacklog() (rate float64) {
 	return rate
 }
 
-func (b *bench) besideMixed(measure string, rate float64) {
-	b.row(measure, perSecond(rate), "the mixed feed "+perSecond(b.ingestRate), percent(rate, b.ingestRate))
+// ingestAfresh is ingestFirstBacklog on another server, which it then removes. So it can be repeated.
+func (b *bench) ingestAfresh() (rate float64) {
+	fresh := *b
+	fresh.server = rig.New(b.t, b.server.Args...)
+	fresh.server.Env = b.server.Env
+	rate = fresh.ingestFirstBacklog()
+	fresh.server.Stop()
+	require.NoError(b.t, os.RemoveAll(fresh.server.Data))
+	return rate
+}
+
+func (b *bench) besideMixed(measure string, other *bench) {
+	rate, mixed := inTurns(other.ingestAfresh, b.ingestAfresh)
+	b.row(measure, perSecond(rate), "the mixed feed "+perSecond(mixed), percent(rate, mixed))
 }
 
 func (b *bench) uniform() {
@@ -74,8 +86,8 @@ func (b *bench) uniform() {
 	f.network.uniform = true
 	other := b.prepare(f)
 	defer other.finish()
-	theirs := other.ingestFirstBacklog()
-	b.row("Ingest into an empty file", perSecond(b.ingestRate), "a uniform feed "+perSecond(theirs), percent(b.ingestRate, theirs))
+	mixed, uniform := inTurns(b.ingestAfresh, other.ingestAfresh)
+	b.row("Ingest into an empty file", perSecond(mixed), "a uniform feed "+perSecond(uniform), percent(mixed, uniform))
 }
 
 func (b *bench) manyPartitions() {
@@ -83,7 +95,7 @@ func (b *bench) manyPartitions() {
 	f.partitions = 256
 	other := b.prepare(f)
 	defer other.finish()
-	b.besideMixed("The same on 256 partitions", other.ingestFirstBacklog())
+	b.besideMixed("The same on 256 partitions", other)
 }
 
 func (b *bench) avro() {
@@ -94,7 +106,7 @@ func (b *bench) avro() {
 	other := b.prepare(f, registry.Flags()...)
 	defer other.finish()
 	other.server.Env = []string{"SWAPD_SCHEMA_REGISTRY_PASSWORD=" + rig.RegistryPassword}
-	b.besideMixed("The same as Avro", other.ingestFirstBacklog())
+	b.besideMixed("The same as Avro", other)
 }
 
 func (b *bench) joined() {
@@ -102,7 +114,8 @@ func (b *bench) joined() {
 	f.network.withoutNumbers = true
 	other := b.prepare(f, "--imsi-prefix", ownNetwork)
 	defer other.finish()
-	b.besideMixed("The same with numbers joined by IMSI", other.ingestFirstBacklog())
+	b.besideMixed("The same with numbers joined by IMSI", other)
+	other.ingestFirstBacklog()
 	with, _ := other.sizes()
 	b.row("Heap per line for the IMSI index", perLine(with-b.heap))
 }
@@ -114,8 +127,7 @@ func (b *bench) radius() {
 	f.network.resolution = 1000
 	other := b.prepare(f, "--format", "radius")
 	defer other.finish()
-	rate := other.ingestFirstBacklog()
-	other.besideDiscarding(fmt.Sprintf("Ingest of FreeRADIUS JSON with %d attributes", len(radiusAttributes)), rate)
+	other.firstBacklogBesideDiscarding(fmt.Sprintf("Ingest of FreeRADIUS JSON with %d attributes", len(radiusAttributes)))
 }
 
 // upgrade times the first start on a file that the last release has filled.

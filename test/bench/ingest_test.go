@@ -25,12 +25,9 @@ import (
 )
 
 func (b *bench) ingest() {
-	b.ingestRate = b.ingestFirstBacklog()
+	b.ingestFirstBacklog()
 	b.heap, _ = b.sizes()
-	if peer := b.inMemory; peer.rate > 0 {
-		b.row("Ingest into an empty file", perSecond(b.ingestRate), peer.beside(perSecond(peer.rate)), fmt.Sprintf("%.1fx", b.ingestRate/peer.rate))
-	}
-	b.besideDiscarding("Ingest into an empty file", b.ingestRate)
+	b.firstBacklogBesideDiscarding("Ingest into an empty file")
 }
 
 func (b *bench) awaitBacklog() { b.awaitRecords(b.backlog) }
@@ -60,7 +57,8 @@ func (b *bench) steady() {
 		b.publishBacklog(b.topic, b.network, *records, true)
 		syscall.Sync()
 		b.server.Start()
-		b.besideDiscarding("Ingest after an outage", float64(*records)/timed(b.awaitBacklog).Seconds())
+		rate := float64(*records) / timed(b.awaitBacklog).Seconds()
+		b.besideDiscarding("Ingest after an outage", rate, b.discard())
 	}
 	heap, file := b.sizes()
 	b.publishBacklog(b.topic, b.network, *records, false)
@@ -70,8 +68,20 @@ func (b *bench) steady() {
 		100*(heapAfter/heap-1), perLine(heapAfter), 100*(fileAfter/file-1), perLine(fileAfter)))
 }
 
-// besideDiscarding reads the latest backlog with swapd's own fetch code, on as many connections, and does nothing with it.
-func (b *bench) besideDiscarding(measure string, ours float64) {
+func (b *bench) firstBacklogBesideDiscarding(measure string) {
+	ours, theirs := inTurns(b.ingestAfresh, func() float64 {
+		b.discarded = nil
+		return b.discard()
+	})
+	b.besideDiscarding(measure, ours, theirs)
+}
+
+func (b *bench) besideDiscarding(measure string, ours, theirs float64) {
+	b.row(measure, perSecond(ours), "fetch and discard "+perSecond(theirs), percent(ours, theirs))
+}
+
+// discard reads the latest backlog with swapd's own fetch code, on as many connections, and does nothing with it.
+func (b *bench) discard() (rate float64) {
 	client, err := broker.New(broker.Config{Brokers: []string{b.kafka.Address}}, b.topic)
 	require.NoError(b.t, err)
 	defer client.Close()
@@ -89,8 +99,7 @@ func (b *bench) besideDiscarding(measure string, ours float64) {
 		require.NoError(b.t, work.Wait())
 	})
 	require.EqualValues(b.t, b.backlog, read.Load())
-	theirs := float64(b.backlog) / took.Seconds()
-	b.row(measure, perSecond(ours), "fetch and discard "+perSecond(theirs), percent(ours, theirs))
+	return float64(b.backlog) / took.Seconds()
 }
 
 func (b *bench) drain(fetcher *broker.Fetcher, wants []broker.PartitionOffset, read *atomic.Int64) error {

@@ -41,7 +41,13 @@ func (b *bench) expect(p streamsProcess, lines ...string) {
 	}
 }
 
-func (b *bench) streamsInMemory() { b.inMemory = b.runStreams("memory", b.t.TempDir()) }
+func (b *bench) streamsInMemory() {
+	ours, theirs := inTurns(b.ingestAfresh, func() float64 {
+		b.inMemory = b.runStreams("memory", b.t.TempDir())
+		return b.inMemory.rate
+	})
+	b.row("Ingest into an empty file", perSecond(ours), b.inMemory.beside(perSecond(theirs)), fmt.Sprintf("%.1fx", ours/theirs))
+}
 
 // streamsWithRocksDB has a smaller feed, since the whole one would take half an hour. That favours RocksDB, whose cache then
 // holds more of the lines.

@@ -113,8 +113,8 @@ public class Peer {
 
   static KafkaStreams start(String brokers, String store, String folder, String topic) {
     Properties config = new Properties();
-    config.putAll(Map.of(
-        "application.id", topic + "-" + store, "bootstrap.servers", brokers, "state.dir", folder, "num.stream.threads", 2,
+    config.putAll(Map.of( // A new id makes each run start from the first record.
+        "application.id", topic + "-" + System.nanoTime(), "bootstrap.servers", brokers, "state.dir", folder, "num.stream.threads", 2,
         "processing.guarantee", "at_least_once", "statestore.cache.max.bytes", 256 << 20, "rocksdb.config.setter", Tuning.class,
         "producer.compression.type", "lz4", "producer.batch.size", 256 << 10,
         // With a static member, a restart does not wait for the old one's session to time out.
