@@ -16,6 +16,7 @@ func (d *Detector) Erase(number ident.Number, upTo ident.Millis) error {
 			return
 		}
 		rows := append(b.table.overflowSlots(number), s)
+		eraseCutSwaps(tx, number, upTo)
 		b.erase(tx, s, upTo)
 		d.journal.forget(tx, d.table, rows)
 	})

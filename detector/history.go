@@ -63,11 +63,17 @@ func (d *Detector) SwapsAfter(number ident.Number, kind Kind, after ident.Millis
 		return []ident.Millis{latest.At}, nil
 	}
 	steps, err := d.History(number)
-	var times []ident.Millis
+	if err != nil {
+		return nil, err
+	}
+	// These are read second, so that a swap which is cut meanwhile is in one of the two.
+	times, err := d.cutSwapsAfter(number, kind, after)
 	for _, step := range steps {
-		if step.Reasons[kind].Swap() && step.At > after && step.At < latest.At {
-			times, after = append(times, step.At), step.At
+		if step.Reasons[kind].Swap() && step.At > after {
+			times = append(times, step.At)
 		}
 	}
-	return append(times, latest.At), err
+	times = slices.DeleteFunc(times, func(at ident.Millis) bool { return at >= latest.At })
+	slices.Sort(times)
+	return append(slices.Compact(times), latest.At), err
 }

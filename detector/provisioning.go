@@ -226,7 +226,9 @@ func (b *batch) addProvision(tx *store.Tx, s slot, l line, p provision) {
 	b.announce(s, l, changes)
 	b.table.purgeHints.lower(s, p.At)
 	if len(all) > maxProvisions {
-		all = all.dropUpTo(all[len(all)/2].At)
+		upTo := all[len(all)/2].At
+		b.rules.keepCutSwaps(tx, b.table.entry(s).number(), l, upTo)
+		all = all.dropUpTo(upTo)
 	}
 	b.saveProvisions(tx, s, all)
 	b.save(tx, s, l, changes)

@@ -27,8 +27,8 @@ const (
 func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 	var purged time.Time
 	worker.Loop(ctx, log, "purging history", nil, func(ctx context.Context) (time.Duration, error) {
-		if d.config.Monitored > 0 && time.Since(purged) >= purgeEvery {
-			if err := d.purge(ctx, ident.Now()); err != nil {
+		if time.Since(purged) >= purgeEvery {
+			if err := d.purgeHourly(ctx); err != nil {
 				return 0, err
 			}
 			purged = time.Now()
@@ -42,6 +42,13 @@ func (d *Detector) Run(ctx context.Context, log *slog.Logger) error {
 		return min(purgeEvery, d.waitLimit()/4), nil
 	})
 	return nil
+}
+
+func (d *Detector) purgeHourly(ctx context.Context) error {
+	if err := d.expireCutSwaps(ctx, ident.Now()); err != nil || d.config.Monitored == 0 {
+		return err
+	}
+	return d.purge(ctx, ident.Now())
 }
 
 // checkpointAfterPurge runs a checkpoint if a purge has removed anything since the last, even before a restart.
