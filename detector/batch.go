@@ -35,7 +35,6 @@ const (
 
 func (b *batch) apply(tx *store.Tx, attaches []ident.Attach) {
 	b.anyWaiting = b.sims != nil && waitingCounts.Count(tx, waitingSIMsKey, 0) > 0
-	b.table.reserve(0)
 	var ahead lookahead
 	ahead.start(b.table, b.sims, attaches)
 	for first := 0; first < len(attaches); first += recordsPerLock {

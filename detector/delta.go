@@ -11,16 +11,12 @@ type delta struct {
 
 	changes []byte // For the journal.
 	undo    []byte // What they replaced, in the same form.
-	// replaced lists the rows whose answers may have changed, in chains by slot, each from the latest change back. It is
-	// no map because the writer adds to it for every swap, and readers seldom find anything in it.
-	replaced []replacedRow
-	chains   [1 << 12]chain
-}
-
-// chain is where a list of replaced rows starts. It repeats the first one's slot, which spares the writer a cache miss.
-type chain struct {
-	first uint32 // A place in replaced plus one, or 0.
-	slot  slot
+	// replaced lists the rows whose answers may have changed, and isReplaced has a bit for each slot that is among them. The
+	// two do the work of a map, which would cost the writer too much.
+	replaced   []replacedRow
+	isReplaced []uint64
+	// chains links the rows of replaced whose slots end in the same bits. A link is a place in replaced plus one, or 0.
+	chains [1 << 12]uint32
 }
 
 type replacedRow struct {
@@ -30,29 +26,42 @@ type replacedRow struct {
 }
 
 func (d *delta) reset(firstNew slot, counts lineCounts) {
-	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced[:0]}
+	for _, row := range d.replaced {
+		d.isReplaced[row.slot/64] = 0
+	}
+	if missing := int(firstNew/64) + 1 - len(d.isReplaced); missing > 0 {
+		d.isReplaced = append(d.isReplaced, make([]uint64, missing)...)
+	}
+	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced[:0], isReplaced: d.isReplaced}
 }
 
-func (d *delta) chainOf(s slot) *chain { return &d.chains[int(s)%len(d.chains)] }
+func (d *delta) chainOf(s slot) *uint32 { return &d.chains[int(s)%len(d.chains)] }
+
+func (d *delta) hasReplaced(s slot) bool {
+	return s < d.firstNew && d.isReplaced[s/64]&(1<<(s%64)) != 0
+}
 
 // keep saves a row that is about to be replaced.
 func (d *delta) keep(s slot, old *entry) {
-	c := d.chainOf(s)
-	if c.first == 0 || c.slot != s { // Or a line that keeps changing would make its chain long.
-		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), c.first})
-		*c = chain{uint32(len(d.replaced)), s}
+	if !d.hasReplaced(s) {
+		d.isReplaced[s/64] |= 1 << (s % 64)
+		chain := d.chainOf(s)
+		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
+		*chain = uint32(len(d.replaced))
 	}
 	d.undo = appendEntry(d.undo, s, old)
 }
 
 // original returns a row as it was before the batch first replaced it, or nil if it has not.
-func (d *delta) original(s slot) (old *entry) {
-	for link := d.chainOf(s).first; link != 0; link = d.replaced[link-1].earlier {
-		if row := d.replaced[link-1]; row.slot == s {
-			old = (*entry)(d.undo[row.undoAt+changeHeader:])
-		}
+func (d *delta) original(s slot) *entry {
+	if !d.hasReplaced(s) {
+		return nil
 	}
-	return old
+	row := d.replaced[*d.chainOf(s)-1]
+	for row.slot != s {
+		row = d.replaced[row.earlier-1]
+	}
+	return (*entry)(d.undo[row.undoAt+changeHeader:])
 }
 
 // committedEntry returns a row as readers may see it. The caller holds mu.

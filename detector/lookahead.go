@@ -82,7 +82,7 @@ func cellsNear(hash uint64, index []uint64) *[8]uint64 {
 }
 
 // guessSlot returns the slot plus one of a cell that has the hash, or 0 if none is near. It has no loop, since the processor
-// could not predict where one ends: the XOR clears the top half of such a cell, which makes it the least.
+// could not predict where one ends. Only a cell that matches is under 2³² after the XOR, so min finds it.
 func guessSlot(hash uint64, index []uint64) slot {
 	c, top := cellsNear(hash, index), hash<<32
 	least := min(c[0]^top, c[1]^top, c[2]^top, c[3]^top, c[4]^top, c[5]^top, c[6]^top, c[7]^top)
