@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
-	"slices"
 )
 
 // Keys and values are so short that calling the bytes package costs more than its work does. So this file reads them a
@@ -16,8 +15,14 @@ const (
 )
 
 // withSlack returns a record along with some bytes of no meaning after it, so that two words can be read at any place in it.
-func withSlack(record []byte) []byte {
-	return slices.Grow(record, headSize)[: len(record)+headSize : len(record)+headSize]
+// Those are what follows it in the caller's memory, and are only read. If too little follows, it copies the record to room.
+func withSlack(record []byte, room *[]byte) []byte {
+	size := len(record) + headSize
+	if cap(record) < size {
+		*room = append(append((*room)[:0], record...), make([]byte, headSize)...)
+		record = *room
+	}
+	return record[:size:size]
 }
 
 func wordsAt(text []byte, at int) (first, second uint64) {

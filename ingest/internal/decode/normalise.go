@@ -121,7 +121,7 @@ func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
 	number := raw.text[msisdn]
 	return raw.faults == nil && !raw.hasNumericIdentifier() && !d.hasTBCD() && !d.IsProvisioning() &&
 		a.ReadPlain(number, raw.text[imei], raw.text[imsi], raw.text[timestamp]) && !looksSwapped(a.Number) &&
-		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number))
+		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number)) // A plus spares looking up the plan.
 }
 
 // isOrdinary reports whether a record in plain spellings is an attach with nothing wrong, which addUnusual would accept

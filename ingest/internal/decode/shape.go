@@ -11,12 +11,15 @@ import (
 // records in a few ways, and matching the template of an earlier record is several times as fast as parsing. Templates that
 // begin alike share that part, as a tree, so a record is read once however many there are.
 type shapes struct {
-	first  *step
-	count  int
-	misses int
-	// ignored is by key. As long as such a key has had only one value, that counts as fixed text. So it is with most of a RADIUS
-	// record.
+	first *step
+	count int
+	// records counts those that have been tried, and misses those that have fitted no template.
+	records, misses int
+	// ignored holds the first value of each ignored key. Until another is seen, templates treat it as fixed text, which
+	// makes most of a RADIUS record one comparison.
 	ignored map[string]ignoredValue
+	// padded is room for a copy of a record that has no slack of its own.
+	padded []byte
 	// lookalikes has the values of the current record whose keys resemble a field.
 	lookalikes []lookalike
 }
@@ -55,6 +58,8 @@ const (
 	// fit no template, only one in relearnAfter is learned.
 	freeMisses   = 2 * maxShapes
 	relearnAfter = 1000
+	// Ignored values become fixed text only after foldAfter records. Finding out which vary would not pay for a request body.
+	foldAfter = 10_000
 	// maxIgnoredKeys bounds the keys whose values are remembered. Any others are taken to vary.
 	maxIgnoredKeys = 200
 )
@@ -68,7 +73,10 @@ func (s *shapes) learn(record []byte) {
 	if !ok {
 		return
 	}
-	if outdated := s.noteIgnored(record, members); outdated || s.count == maxShapes {
+	if s.records >= foldAfter {
+		s.noteIgnored(record, members)
+	}
+	if s.count == maxShapes {
 		s.first, s.count = nil, 0
 	}
 	members = slices.DeleteFunc(members, func(m scannedMember) bool {
@@ -78,8 +86,12 @@ func (s *shapes) learn(record []byte) {
 	s.insert(templateOf(record, members))
 }
 
-// noteIgnored remembers the values of a record's ignored keys. It reports whether one that was fixed text has changed.
-func (s *shapes) noteIgnored(record []byte, members []scannedMember) (changed bool) {
+// startOver drops all templates, so that they are learned again at once.
+func (s *shapes) startOver() { s.first, s.count, s.misses = nil, 0, 0 }
+
+// noteIgnored remembers the values of a record's ignored keys. If one that was fixed text has changed, it starts over. That
+// happens once for each key at most.
+func (s *shapes) noteIgnored(record []byte, members []scannedMember) {
 	if s.ignored == nil {
 		s.ignored = map[string]ignoredValue{}
 	}
@@ -88,12 +100,11 @@ func (s *shapes) noteIgnored(record []byte, members []scannedMember) (changed bo
 		switch value, known := s.ignored[m.key]; {
 		case known && !value.varies && value.first != string(text):
 			s.ignored[m.key] = ignoredValue{varies: true}
-			changed = true
+			s.startOver()
 		case !known && m.isIgnored() && len(s.ignored) < maxIgnoredKeys && len(m.key)+len(text) <= 2*maxValue:
 			s.ignored[m.key] = ignoredValue{first: string(text)}
 		}
 	}
-	return changed
 }
 
 // insert adds a template to the tree.
@@ -113,11 +124,15 @@ func (s *shapes) insert(template []step) {
 
 // match reports whether a record fits a template, and if so copies its values into raw. One with an escape fits none.
 func (s *shapes) match(raw *rawAttach, record []byte) bool {
-	if len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {
+	s.records++
+	if s.records == foldAfter {
+		s.startOver()
+	}
+	if s.first == nil || len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {
 		return false
 	}
 	s.lookalikes = s.lookalikes[:0]
-	text := withSlack(record)
+	text := withSlack(record, &s.padded)
 	for at, st := 0, s.first; st != nil; {
 		first, second := wordsAt(text, at)
 		for !st.before.beginsWith(first, second) {
@@ -140,14 +155,14 @@ func (s *shapes) match(raw *rawAttach, record []byte) bool {
 				continue
 			}
 		default:
-			if start == len(text)-headSize {
+			if start == len(record) {
 				return !s.mayHaveStray(raw)
 			}
 			st = st.other
 			continue
 		}
-		if end >= len(text)-headSize {
-			return false
+		if end >= len(record) {
+			return false // The value runs into the slack.
 		}
 		if f := st.field; uint(f) < uint(fieldCount) {
 			raw.text[f] = text[start:end:end]

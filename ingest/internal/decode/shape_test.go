@@ -11,9 +11,15 @@ import (
 )
 
 func TestALearnedShapeChangesNoResultForAnyByteAtAnyPlace(t *testing.T) {
+	t.Run("at first", func(t *testing.T) { tryEveryByte(t, 0) })
+	t.Run("with ignored values as fixed text", func(t *testing.T) { tryEveryByte(t, foldAfter) })
+}
+
+// tryEveryByte starts from a decoder that has tried so many records.
+func tryEveryByte(t *testing.T, tried int) {
 	const example = `{"msisdn":"+447700900123","cell":7,"imei":"350000001234560","a-key-of-over-two-words":"x","time":"2026-01-02T03:04:05Z"}`
 	arrival := Arrival{Received: now, Fallback: now}
-	var learned Decoder
+	learned := Decoder{shapes: shapes{records: tried}}
 	learned.Decode(&Batch{}, []byte(example), arrival)
 	template := learned.shapes
 	var records []string
@@ -51,7 +57,7 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 		format := []string{"attach", "radius"}[round%2]
 		dialect, err := Dialect{}.WithFormat(format)
 		require.NoError(t, err)
-		learned := Decoder{Dialect: dialect}
+		learned := Decoder{Dialect: dialect, shapes: shapes{records: []int{0, foldAfter - 50, foldAfter}[round%3]}}
 		var records []string
 		for range 1 + random.IntN(80) {
 			chosen := []string{members[random.IntN(2)]}
@@ -76,7 +82,6 @@ func TestWhatFollowsARecordInMemoryIsNoPartOfIt(t *testing.T) {
 	const whole = `{"msisdn":"+447700900123","tac":7,"imei":"350000001234560","rat":"nr","time":1767323045}`
 	var learned shapes
 	learned.learn([]byte(whole))
-	learned.learn([]byte(strings.Replace(whole, "7,", "8,", 1)))
 	for _, after := range []string{"", `"`, "0", "}", whole} {
 		memory := []byte(whole + strings.Repeat(after, headSize))
 		require.True(t, learned.match(&rawAttach{}, memory[:len(whole)]), "before %q", after)
@@ -93,7 +98,7 @@ func TestAnIgnoredValueThatHasBeenConstantMayChange(t *testing.T) {
 	}
 	arrival := Arrival{Received: now, Fallback: now}
 	for _, rat := range []string{`"eutran"`, `""`, `"nr2"`, `6`, `null`, `"n\u0072"`, `{"imsi":"001010123456789"}`, `"nr","imsi":"001010123456789"`, `"nr`} {
-		var learned Decoder
+		learned := Decoder{shapes: shapes{records: foldAfter}}
 		for _, text := range []string{record(`"nr"`), record(`"nr"`), record(rat), record(rat), record(`"nr"`)} {
 			var got Batch
 			learned.Decode(&got, []byte(text), arrival)
@@ -106,7 +111,7 @@ func TestOneTemplateServesAllValuesOfAnIgnoredKey(t *testing.T) {
 	record := func(cell int) []byte {
 		return fmt.Appendf(nil, `{"msisdn":"+447700900123","cell":"%d","imei":"350000001234560"}`, cell)
 	}
-	var learned shapes
+	learned := shapes{records: foldAfter}
 	learned.learn(record(1))
 	require.False(t, learned.match(&rawAttach{}, record(2)), "the first value is fixed text")
 	learned.learn(record(2))
@@ -114,4 +119,30 @@ func TestOneTemplateServesAllValuesOfAnIgnoredKey(t *testing.T) {
 		require.True(t, learned.match(&rawAttach{}, record(cell)))
 	}
 	require.Equal(t, 1, learned.count)
+}
+
+func TestTemplatesReturnAtOnceAfterAConstantHasChanged(t *testing.T) {
+	const keys, layouts, each = 20, 20, 2000
+	var learned shapes
+	missed := 0
+	for i := range keys * each {
+		record := fmt.Appendf(nil, `{"msisdn":"+447700900123","layout%d":true`, i%layouts)
+		for key := range keys {
+			record = fmt.Appendf(record, `,"key%d":"%t"`, key, key < i/each)
+		}
+		if record = append(record, '}'); !learned.match(&rawAttach{}, record) {
+			learned.learn(record)
+			missed++
+		}
+	}
+	require.LessOrEqual(t, missed, (keys+1)*layouts)
+}
+
+func TestMatchingARecordWithoutSlackAllocatesNothing(t *testing.T) {
+	record := slices.Clip([]byte(`{"msisdn":"+447700900123","imei":"350000001234560"}`))
+	var learned shapes
+	learned.learn(record)
+	var raw rawAttach
+	require.Zero(t, testing.AllocsPerRun(10, func() { learned.match(&raw, record) }))
+	require.Equal(t, "350000001234560", string(raw.text[imei]))
 }

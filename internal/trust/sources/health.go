@@ -2,6 +2,7 @@ package sources
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"swapd/internal/ident"
@@ -135,11 +136,19 @@ func (h *health) Pack(f *store.Fields) {
 	h.Recent.pack(f)
 }
 
-// accept counts up to minRun attaches, and appends the lapses that they end.
+// accept counts attaches, and returns the lapses that they end.
+func (h *health) accept(attaches []ident.Attach, maxLag time.Duration) (lapses []Lapse) {
+	for chunk := range slices.Chunk(attaches, minRun) {
+		lapses = h.acceptChunk(chunk, maxLag, lapses)
+	}
+	return lapses
+}
+
+// acceptChunk is accept for up to minRun attaches.
 //
 // Between two of them that have both identifiers, there is no room for a run that lacks one to be a fault. So there the
 // identifiers are only counted. Following each short run would cost a mispredicted branch for most records of a mixed feed.
-func (h *health) accept(attaches []ident.Attach, maxLag time.Duration, lapses []Lapse) []Lapse {
+func (h *health) acceptChunk(attaches []ident.Attach, maxLag time.Duration, lapses []Lapse) []Lapse {
 	first, last := completeSpan(attaches)
 	for i := range attaches {
 		a := &attaches[i]

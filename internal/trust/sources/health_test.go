@@ -44,12 +44,12 @@ func TestASourceIsJudgedTheSameHoweverItsRecordsAreGrouped(t *testing.T) {
 		attaches := patchyFeed(rand.New(rand.NewPCG(seed, 1)))
 		judge := func(groupSize int) (h health, lapses []Lapse) {
 			for group := range slices.Chunk(attaches, groupSize) {
-				lapses = h.accept(group, maxLag, lapses)
+				lapses = append(lapses, h.accept(group, maxLag)...)
 			}
 			return h, lapses
 		}
 		wantHealth, wantLapses := judge(1)
-		gotHealth, gotLapses := judge(minRun)
+		gotHealth, gotLapses := judge(len(attaches))
 		require.Equal(t, wantHealth, gotHealth, "seed %d", seed)
 		require.Equal(t, wantLapses, gotLapses, "seed %d", seed)
 		found += len(wantLapses)

@@ -120,10 +120,7 @@ func (m *Monitor) Observe(tx *store.Tx, o *Observation, attaches []ident.Attach)
 		}
 		h.Rejects.Length, h.Nameless = 0, 0
 	}
-	var ended []Lapse
-	for chunk := range slices.Chunk(attaches, minRun) {
-		ended = h.accept(chunk, m.config.MaxLag, ended)
-	}
+	ended := h.accept(attaches, m.config.MaxLag)
 	if o.Rejects > 0 {
 		if h.Rejects.Length == 0 {
 			h.Rejects.Since = o.RejectedAt
