@@ -59,6 +59,26 @@ func TestEachSwapAfterTheCursorIsOneEvent(t *testing.T) {
 		"history, replays, a date moving earlier, a new SIM, and swaps known before subscribing are no events")
 }
 
+func TestABurstOfMoreSwapsThanALineKeepsIsOneEventEach(t *testing.T) {
+	t.Parallel()
+	s, sink := rig.Start(t), rig.NewSink(t)
+	s.App.Ingest(settled)
+	s.App.Subscribe("device", line, sink.URL, "")
+	const swaps, watch = 100, 999
+	var records, want []string
+	for i, start := 0, rig.Ago(30*time.Minute); i < swaps; i++ {
+		at := start.Add(time.Duration(3*i) * time.Second)
+		records = append(records, rig.Attach(line, 2+i, 1, at), rig.Attach(line, watch, 2, at.Add(time.Second)), rig.Attach(line, 2+i, 1, at.Add(2*time.Second)))
+		want = append(want, rig.Stamp(at))
+		if i == 0 {
+			want = append(want, rig.Stamp(at.Add(time.Second))) // The watch is new.
+		}
+	}
+	s.App.Ingest(records...)
+	s.Drain()
+	require.Equal(t, want, rig.Each(sink.Events(), "time"))
+}
+
 func TestASwapImportedWhileStoppedIsReportedAtStart(t *testing.T) {
 	t.Parallel()
 	s, sink := rig.Start(t), rig.NewSink(t)
