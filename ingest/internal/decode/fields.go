@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,25 +24,25 @@ type values [fieldCount]*fastjson.Value
 func (d *Decoder) findFields(object *fastjson.Value) (found values) {
 	d.strays = [fieldCount][]byte{}
 	d.rivals = [fieldCount]bool{}
+	d.otherNumbers = nil
 	var nested []*fastjson.Value
 	var newer values
 	for level := []*fastjson.Value{object}; len(level) > 0; level, nested = nested, nil {
-		var here, fallbacks values
+		var here candidates
+		var fallbacks values
 		for _, parent := range level {
-			var own values
+			var own candidates
 			nested = d.visitMembers(parent, &own, &fallbacks, &newer, nested)
-			for f, value := range own {
-				if isEmpty(here[f]) {
-					here[f] = value
-				} else if field(f) < timestamp && isEmpty(found[f]) && !isEmpty(value) && value.String() != here[f].String() {
-					d.rivals[f] = true
-				}
-			}
+			d.Dialect.merge(&here, &own)
+		}
+		if isEmpty(found[msisdn]) && d.Dialect.paths[msisdn] == "" {
+			d.otherNumbers = here.otherNumbers
 		}
 		complete := true
 		for f := range fieldCount {
 			if isEmpty(found[f]) && (level[0] == object || f < probe || f == status) {
-				found[f] = cmp.Or(here[f], fallbacks[f], found[f])
+				found[f] = cmp.Or(here.values[f], fallbacks[f], found[f])
+				d.rivals[f] = here.rivals[f]
 			}
 			complete = complete && (found[f] != nil || f >= probe)
 		}
@@ -70,7 +71,7 @@ func (d *Decoder) preferExplicit(object *fastjson.Value, found, newer *values) {
 }
 
 // visitMembers notes the fields among an object's members, and appends the objects that are nested in it.
-func (d *Decoder) visitMembers(object *fastjson.Value, found, fallbacks, newer *values, nested []*fastjson.Value) []*fastjson.Value {
+func (d *Decoder) visitMembers(object *fastjson.Value, found *candidates, fallbacks, newer *values, nested []*fastjson.Value) []*fastjson.Value {
 	object.GetObject().Visit(func(key []byte, value *fastjson.Value) {
 		info, inner := d.describe(key), scalar(value)
 		switch {
@@ -81,12 +82,12 @@ func (d *Decoder) visitMembers(object *fastjson.Value, found, fallbacks, newer *
 			if info.newer {
 				newer[info.field] = value
 			}
-			if isEmpty(scalar(found[info.field])) {
-				found[info.field] = value
-			}
+			d.Dialect.offer(found, info.field, value, info.vague)
 		case inner.GetObject() != nil:
 			if info.newer {
-				d.visitMembers(inner, newer, new(values), newer, nil)
+				under := candidates{values: *newer}
+				d.visitMembers(inner, &under, new(values), &under.values, nil)
+				*newer = under.values
 			}
 			nested = append(nested, inner)
 		case looksLikeJSON(inner.GetStringBytes()):
@@ -141,7 +142,7 @@ func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arriva
 	for f := range fieldCount {
 		switch value := scalar(found[f]); {
 		case d.rivals[f]:
-			raw.setFault(f, fmt.Errorf("%s is in several nested objects, with different values: choose with --field %[1]s=PATH", fieldNames[f]))
+			raw.setFault(f, fmt.Errorf("%s is in several nested objects or keys, with different values: choose with --field %[1]s=PATH", fieldNames[f]))
 		case isEmpty(value):
 			if d.strays[f] != nil && d.Dialect.paths[f] == "" {
 				raw.stray = strayProblem(f, d.strays[f])
@@ -159,7 +160,21 @@ func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arriva
 			}
 		}
 	}
+	d.hintOtherNumbers(b, raw, found[msisdn], arrival)
 	b.add(&d.Dialect, &raw, arrival)
+}
+
+// hintOtherNumbers leaves a hint for each line that a record names and is not applied to, since it may be the one that was meant.
+func (d *Decoder) hintOtherNumbers(b *Batch, raw rawAttach, chosen *fastjson.Value, arrival Arrival) {
+	numbers := d.otherNumbers
+	if d.rivals[msisdn] {
+		numbers = append(slices.Clip(numbers), chosen)
+	}
+	for _, number := range numbers {
+		a, _ := d.Dialect.parseFields(&raw)
+		a.Number, a.Arrived = d.Dialect.readAlone(msisdn, number).Number, arrival.Published
+		b.addHint(&d.Dialect, a, ident.Rejected, &arrival)
+	}
 }
 
 var longDigits = regexp.MustCompile(`\d{5,}`)

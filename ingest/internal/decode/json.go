@@ -42,6 +42,8 @@ type Decoder struct {
 	strays [fieldCount][]byte
 	// rivals marks the fields that it has several values for.
 	rivals [fieldCount]bool
+	// otherNumbers are those that it has beside the one that was chosen.
+	otherNumbers []*fastjson.Value
 }
 
 // Decode adds what a JSON record holds, which may be several attaches or none, to the batch.

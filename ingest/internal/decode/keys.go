@@ -24,6 +24,8 @@ type keyInfo struct {
 	field field // fieldCount for a key that is no field.
 	// fallback says that the key counts only if the record has no other for its field.
 	fallback bool
+	// vague says that the key may hold when a pipeline handled the record, so that another of the time's names wins.
+	vague bool
 	// resembles is the field that an unknown key's name suggests, or fieldCount.
 	resembles field
 	// newer says that the key holds the new value of a change, which counts before any other.
@@ -51,6 +53,7 @@ func describeKey(key string) keyInfo {
 	info := keyInfo{field: fieldCount, resembles: fieldCount, foreign: foreignKey.MatchString(folded), newer: newerKey.MatchString(folded)}
 	if f, known := fieldByKey[folded]; known {
 		info.field = f
+		info.vague = folded == "timestamp" || folded == "ts"
 	} else if slices.ContainsFunc(otherTimes, func(name string) bool { return sheet.Fold(name) == folded }) {
 		info.field, info.fallback = timestamp, true
 	} else if f := slices.IndexFunc(resembling[:], func(p *regexp.Regexp) bool { return p.MatchString(folded) }); f >= 0 && !info.foreign {

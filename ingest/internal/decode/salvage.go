@@ -16,6 +16,34 @@ var looseMember = regexp.MustCompile(
 	`["']([\w:.-]{1,64})["']\s*(?::|,\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:)\s*` +
 		`(?:\{\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:\s*)?\[?\s*(?:["']([^"'{}]{1,128})["']|(\d{1,20})[\s,}\]])`)
 
+// looseNumber matches a word and the digits that follow it, whatever has become of the quotes and marks between them.
+var looseNumber = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}\W{1,16}?(\+?\d{7,15})[^\w.]`)
+
+// looseValues returns the values that some broken JSON has for each field.
+func (d *Dialect) looseValues(record []byte) (found [fieldCount][][]byte) {
+	text := bytes.ReplaceAll(record[:min(len(record), sheet.MaxRow)], []byte(`\"`), []byte(`"`))
+	text = bytes.ReplaceAll(text, []byte(`"name":`), nil) // In a list of attributes, that holds the key.
+	for _, m := range looseMember.FindAllSubmatch(text, -1) {
+		f, ok := d.fieldOfKey(string(m[1]))
+		value := slices.Concat(m[2], m[3])
+		if !ok || f == msisdn && !d.isNumber(value) {
+			continue
+		}
+		found[f] = append(found[f], value)
+		clear(m[0]) // So that it is not found again below.
+	}
+	for _, m := range looseNumber.FindAllSubmatch(text, -1) {
+		if f, ok := d.fieldOfKey(string(m[1])); ok && f == msisdn {
+			found[f] = append(found[f], m[2])
+		}
+	}
+	return found
+}
+
+func (d *Dialect) isNumber(text []byte) bool {
+	return d.parse(new(ident.Attach), msisdn, &rawAttach{text: [fieldCount][]byte{msisdn: text}}) == nil
+}
+
 // rejectUnparsed rejects a record that is not valid JSON, or does not fit its schema. If its text still names lines, as that of a record that
 // was cut short does, each of them gets a hint.
 func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arrival Arrival) {
@@ -23,15 +51,8 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 	if arrival.Published == 0 {
 		return
 	}
-	var found [fieldCount][][]byte
 	d.arena.Reset()
-	text := bytes.ReplaceAll(record[:min(len(record), sheet.MaxRow)], []byte(`\"`), []byte(`"`))
-	text = bytes.ReplaceAll(text, []byte(`"name":`), nil) // In a list of attributes, that holds the key.
-	for _, m := range looseMember.FindAllSubmatch(text, -1) {
-		if f, ok := d.Dialect.fieldOfKey(string(m[1])); ok {
-			found[f] = append(found[f], slices.Concat(m[2], m[3]))
-		}
-	}
+	found := d.Dialect.looseValues(record)
 	for f, path := range d.Dialect.paths {
 		if strings.HasPrefix(path, keyPath) && len(d.key) > 0 {
 			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}

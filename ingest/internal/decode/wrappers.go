@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/valyala/fastjson"
@@ -85,10 +86,12 @@ func (d *Decoder) attributeList(array *fastjson.Value) *fastjson.Value {
 		return nil
 	}
 	object := d.arena.NewObject()
-	for _, item := range items {
-		if name := string(item.GetStringBytes("name")); object.Get(name) == nil {
-			object.Set(name, item.Get("value"))
+	for i, item := range items {
+		name := string(item.GetStringBytes("name"))
+		if object.Get(name) != nil {
+			name = strconv.Itoa(i) + ":" + name // With a namespace, a repeated attribute keeps its meaning and its own place.
 		}
+		object.Set(name, item.Get("value"))
 	}
 	return object
 }
