@@ -79,6 +79,11 @@ func (d *Dialect) readAlone(f field, value *fastjson.Value) (a ident.Attach) {
 	return a
 }
 
+// isBadNumber reports whether a value is there, is no list, and cannot be read as a number.
+func (d *Dialect) isBadNumber(value *fastjson.Value) bool {
+	return !isEmpty(value) && scalar(value).GetArray() == nil && d.readAlone(msisdn, value).Number == 0
+}
+
 func endsWith(number, end ident.Number) bool {
 	return strings.HasSuffix(strconv.FormatUint(uint64(number), 10), strconv.FormatUint(uint64(end), 10))
 }

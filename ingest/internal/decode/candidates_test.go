@@ -48,6 +48,15 @@ func TestAValueThatCannotBeReadDoesNotHideAGoodOneOfTheSameField(t *testing.T) {
 	}
 }
 
+func TestANumberThatCannotBeReadDoesNotHideANestedOne(t *testing.T) {
+	const rest = `"imei":"356938035643809","imsi":"001010123456789","time":1767323045`
+	want := decodeLive(`{"msisdn":"+447700900123",` + rest + "}")
+	for _, top := range []string{`"gpsi":"extid-a@b.example"`, `"msisdn":"unknown"`} {
+		inBothOrders(top, `"ue":{"id":{"msisdn":"+447700900123"}}`, rest, func(got Batch, record string) { require.Equal(t, want, got, record) })
+		require.Equal(t, decodeLive("{"+top+","+rest+"}"), decodeLive("{"+top+`,"ue":{},`+rest+"}"))
+	}
+}
+
 func TestTwoPhonesOrSIMsInOneRecordAreUnreadable(t *testing.T) {
 	for _, c := range []struct {
 		one, another, rest string

@@ -27,6 +27,7 @@ func (d *Decoder) findFields(object *fastjson.Value) (found values) {
 	d.otherNumbers = nil
 	var nested []*fastjson.Value
 	var newer values
+	var badNumber *fastjson.Value
 	for level := []*fastjson.Value{object}; len(level) > 0; level, nested = nested, nil {
 		var here candidates
 		var fallbacks values
@@ -38,17 +39,22 @@ func (d *Decoder) findFields(object *fastjson.Value) (found values) {
 		if isEmpty(found[msisdn]) && d.Dialect.paths[msisdn] == "" {
 			d.otherNumbers = here.otherNumbers
 		}
-		complete := true
 		for f := range fieldCount {
 			if isEmpty(found[f]) && (level[0] == object || f < probe || f == status) {
 				found[f] = cmp.Or(here.values[f], fallbacks[f], found[f])
 				d.rivals[f] = here.rivals[f]
 			}
-			complete = complete && (found[f] != nil || f >= probe)
 		}
-		if complete {
+		if len(nested) > 0 && d.Dialect.isBadNumber(found[msisdn]) { // There may be a good one further down.
+			badNumber = found[msisdn]
+			found[msisdn] = nil
+		}
+		if !slices.Contains(found[:probe], nil) {
 			break
 		}
+	}
+	if isEmpty(found[msisdn]) {
+		found[msisdn] = cmp.Or(badNumber, found[msisdn])
 	}
 	d.preferExplicit(object, &found, &newer)
 	return found
@@ -126,9 +132,11 @@ func textOf(value *fastjson.Value) []byte {
 	return value.GetStringBytes()
 }
 
+// maxNumbers is how many lines one record may name.
+const maxNumbers = 16
+
 // addValues adds a record to the batch, once for each of its numbers.
 func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arrival Arrival) {
-	const maxNumbers = 16
 	if numbers := found[msisdn].GetArray(); len(numbers) > 1 && len(numbers) <= maxNumbers && numbers[0].GetArray() == nil {
 		for _, number := range numbers {
 			one := *found
@@ -166,7 +174,7 @@ func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arriva
 
 // hintOtherNumbers leaves a hint for each line that a record names and is not applied to, since it may be the one that was meant.
 func (d *Decoder) hintOtherNumbers(b *Batch, raw rawAttach, chosen *fastjson.Value, arrival Arrival) {
-	numbers := d.otherNumbers
+	numbers := d.otherNumbers[:min(len(d.otherNumbers), maxNumbers-1)]
 	if d.rivals[msisdn] {
 		numbers = append(slices.Clip(numbers), chosen)
 	}
