@@ -70,10 +70,14 @@ func (d *Dialect) merge(c, other *candidates) {
 }
 
 // readAlone returns an attach that has only one field, or none if the value cannot be read.
-func (d *Dialect) readAlone(f field, value *fastjson.Value) (a ident.Attach) {
+func (d *Dialect) readAlone(f field, value *fastjson.Value) ident.Attach {
+	return d.readText(f, textOf(scalar(value)))
+}
+
+func (d *Dialect) readText(f field, text []byte) (a ident.Attach) {
 	var raw rawAttach
-	raw.text[f] = textOf(scalar(value))
-	if isOtherIdentity(raw.text[f]) || d.parse(&a, f, &raw) != nil || f == timestamp && a.Time < earliest {
+	raw.text[f] = text
+	if isOtherIdentity(text) || d.parse(&a, f, &raw) != nil || f == timestamp && a.Time < earliest {
 		return ident.Attach{}
 	}
 	return a

@@ -120,3 +120,25 @@ func TestARecordWithOneMarkLostOrAddedStillReachesItsLine(t *testing.T) {
 		}
 	}
 }
+
+func TestANumberInAWrappedListReachesItsLine(t *testing.T) {
+	for _, list := range []string{`["447700900124","447700900123"]`, `["447700900123","bob"]`, `["447700900123","+447700900123"]`} {
+		b := decodeLive(`{"Calling-Station-Id":{"type":"string","value":` + list + `},"3GPP-IMEISV":"3569380356438012"}`)
+		require.Contains(t, b.Attaches, ident.Attach{Number: ourLine, Device: ourPhone, Time: now, Arrived: now}, list)
+	}
+}
+
+func TestABrokenRecordThatMayHaveLostItsNewPhoneLeavesAHintThatSaysSo(t *testing.T) {
+	for _, record := range []string{
+		`{"msisdn":"+447700900123","imei":"490154203237518","newImei":"3569`,
+		`{"msisdn":"+447700900123","imei":"490154203237518","pei":"3569`,
+		`{"msisdn":"+447700900123","old":{"imei":"490154203237518"},"ne`,
+		`{"msisdn":"+447700900123","from":{"imei":"490154203237518"},"to":{"im`,
+		`{"msisdn":"\u002B447700900123","imei":"3569`,
+		`{"msisdn":["+447700900124","+447700900123"],"imei":"3569`,
+	} {
+		assert.True(t, slices.ContainsFunc(decodeLive(record).Attaches, func(a ident.Attach) bool {
+			return a.Number == ourLine && a.Unreadable&ident.IMEI != 0
+		}), record)
+	}
+}

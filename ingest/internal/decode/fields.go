@@ -137,7 +137,7 @@ const maxNumbers = 16
 
 // addValues adds a record to the batch, once for each of its numbers.
 func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arrival Arrival) {
-	if numbers := found[msisdn].GetArray(); len(numbers) > 1 && len(numbers) <= maxNumbers && numbers[0].GetArray() == nil {
+	if numbers := scalar(found[msisdn]).GetArray(); len(numbers) > 1 && len(numbers) <= maxNumbers && numbers[0].GetArray() == nil {
 		for _, number := range numbers {
 			one := *found
 			one[msisdn] = number

@@ -32,12 +32,15 @@ type keyInfo struct {
 	newer bool
 	// foreign says that what is under the key is about something else: an old value, or the other party.
 	foreign bool
+	// older says that it is an old value.
+	older bool
 }
 
 var (
-	foreignKey = regexp.MustCompile(`^(old|prev|before|former|called|other|peer|remote)`)
-	newerKey   = regexp.MustCompile(`^(new.*|to|target|after)$`)
-	resembling = [...]*regexp.Regexp{
+	otherPartyKey = regexp.MustCompile(`^(called|other|peer|remote)`)
+	olderKey      = regexp.MustCompile(`^(old|prev|before|former)`)
+	newerKey      = regexp.MustCompile(`^(new.*|to|target|after)$`)
+	resembling    = [...]*regexp.Regexp{
 		msisdn:    regexp.MustCompile(`msisdn|phone|calling`),
 		imei:      regexp.MustCompile(`imei|mei$|pei$|equipment|handset|device|terminal`),
 		imsi:      regexp.MustCompile(`imsi|supi`),
@@ -50,7 +53,8 @@ func foldKey(key string) string { return sheet.Fold(key[strings.LastIndexByte(ke
 
 func describeKey(key string) keyInfo {
 	folded := foldKey(key)
-	info := keyInfo{field: fieldCount, resembles: fieldCount, foreign: foreignKey.MatchString(folded), newer: newerKey.MatchString(folded)}
+	info := keyInfo{field: fieldCount, resembles: fieldCount, older: olderKey.MatchString(folded), newer: newerKey.MatchString(folded)}
+	info.foreign = info.older || otherPartyKey.MatchString(folded)
 	if f, known := fieldByKey[folded]; known {
 		info.field = f
 		info.vague = folded == "timestamp" || folded == "ts"

@@ -1,7 +1,6 @@
 package decode
 
 import (
-	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,32 +15,58 @@ var looseMember = regexp.MustCompile(
 	`["']([\w:.-]{1,64})["']\s*(?::|,\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:)\s*` +
 		`(?:\{\s*(?:"type"\s*:\s*"\w*"\s*,\s*)?"value"\s*:\s*)?\[?\s*(?:["']([^"'{}]{1,128})["']|(\d{1,20})[\s,}\]])`)
 
-// looseNumber matches a word and the digits that follow it, whatever has become of the quotes and marks between them.
-var looseNumber = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}\W{1,16}?(\+?\d{7,15})[^\w.]`)
+var (
+	// looseNumbers matches a word and the long runs of digits after it, whatever has become of the quotes and marks between them.
+	looseNumbers = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}((?:\W{1,16}\d{7,15})+)[^\w.]`)
+	numberDigits = regexp.MustCompile(`\+?\d+`)
+	looseKey     = regexp.MustCompile(`["']([\w:.-]{1,64})["']\s*:`)
+
+	// unescaper also drops the key "name", which holds the real key in a list of attributes.
+	unescaper = strings.NewReplacer(`\"name\":`, "", `"name":`, "", `\"`, `"`, `\u002b`, "+", `\u002B`, "+")
+)
 
 // looseValues returns the values that some broken JSON has for each field.
-func (d *Dialect) looseValues(record []byte) (found [fieldCount][][]byte) {
-	text := bytes.ReplaceAll(record[:min(len(record), sheet.MaxRow)], []byte(`\"`), []byte(`"`))
-	text = bytes.ReplaceAll(text, []byte(`"name":`), nil) // In a list of attributes, that holds the key.
-	for _, m := range looseMember.FindAllSubmatch(text, -1) {
-		f, ok := d.fieldOfKey(string(m[1]))
-		value := slices.Concat(m[2], m[3])
-		if !ok || f == msisdn && !d.isNumber(value) {
-			continue
+func (d *Dialect) looseValues(text []byte) (found [fieldCount][][]byte) {
+	seen := map[ident.Number]bool{}
+	add := func(f field, value []byte) {
+		if f == msisdn {
+			number := d.readText(msisdn, value).Number
+			if number == 0 || seen[number] {
+				return
+			}
+			seen[number] = true
 		}
 		found[f] = append(found[f], value)
-		clear(m[0]) // So that it is not found again below.
 	}
-	for _, m := range looseNumber.FindAllSubmatch(text, -1) {
+	for _, m := range looseMember.FindAllSubmatch(text, -1) {
+		if f, ok := d.fieldOfKey(string(m[1])); ok {
+			add(f, slices.Concat(m[2], m[3]))
+		}
+	}
+	for _, m := range looseNumbers.FindAllSubmatch(text, -1) {
 		if f, ok := d.fieldOfKey(string(m[1])); ok && f == msisdn {
-			found[f] = append(found[f], m[2])
+			for _, digits := range numberDigits.FindAll(m[2], maxNumbers) {
+				add(f, digits)
+			}
 		}
 	}
 	return found
 }
 
-func (d *Dialect) isNumber(text []byte) bool {
-	return d.parse(new(ident.Attach), msisdn, &rawAttach{text: [fieldCount][]byte{msisdn: text}}) == nil
+// mayHaveLostAnIdentifier reports whether broken JSON has more keys for identifiers than values, or tells old from new. The
+// values that were found may then be the old ones.
+func (d *Decoder) mayHaveLostAnIdentifier(text []byte, values int) bool {
+	keys := 0
+	for _, m := range looseKey.FindAllSubmatch(text, -1) {
+		info := d.describe(m[1])
+		if info.newer || info.older {
+			return true
+		}
+		if info.field == imei || info.field == imsi {
+			keys++
+		}
+	}
+	return keys > values
 }
 
 // rejectUnparsed rejects a record that is not valid JSON, or does not fit its schema. If its text still names lines, as that of a record that
@@ -52,7 +77,8 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 		return
 	}
 	d.arena.Reset()
-	found := d.Dialect.looseValues(record)
+	text := []byte(unescaper.Replace(string(record[:min(len(record), sheet.MaxRow)])))
+	found := d.Dialect.looseValues(text)
 	for f, path := range d.Dialect.paths {
 		if strings.HasPrefix(path, keyPath) && len(d.key) > 0 {
 			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}
@@ -71,9 +97,11 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 			raw.text[f] = slices.Concat(found[f]...)
 		}
 		hint(raw)
-		return
+		if shown := len(found[imei]) + len(found[imsi]); shown == 0 || !d.mayHaveLostAnIdentifier(text, shown) {
+			return
+		}
 	}
-	// It holds several records, and which identifiers belong together is unknown.
+	// Which identifiers belong to which line is unknown, or whether they are its new ones.
 	for _, number := range found[msisdn] {
 		hint(rawAttach{text: [fieldCount][]byte{msisdn: number}})
 	}
