@@ -52,7 +52,7 @@ func (b *bench) prepare(f feed, flags ...string) *bench {
 
 // finish frees the memory and disk of a feed that has been measured.
 func (b *bench) finish() {
-	b.server.Kill()
+	b.server.Stop()
 	b.kafka.DeleteAll(b.topic)
 	require.NoError(b.t, os.RemoveAll(b.server.Data))
 }
@@ -85,7 +85,7 @@ func (b *bench) uniform() {
 	f := mixedFeed()
 	f.network.uniform = true
 	other := b.prepare(f)
-	defer other.finish()
+	defer b.kafka.DeleteAll(other.topic)
 	mixed, uniform := inTurns(b.ingestAfresh, other.ingestAfresh)
 	b.row("Ingest into an empty file", perSecond(mixed), "a uniform feed "+perSecond(uniform), percent(mixed, uniform))
 }
@@ -94,7 +94,7 @@ func (b *bench) manyPartitions() {
 	f := mixedFeed()
 	f.partitions = 256
 	other := b.prepare(f)
-	defer other.finish()
+	defer b.kafka.DeleteAll(other.topic)
 	b.besideMixed("The same on 256 partitions", other)
 }
 
@@ -104,7 +104,7 @@ func (b *bench) avro() {
 	f := mixedFeed()
 	f.network.encode = record.asAvro
 	other := b.prepare(f, registry.Flags()...)
-	defer other.finish()
+	defer b.kafka.DeleteAll(other.topic)
 	other.server.Env = []string{"SWAPD_SCHEMA_REGISTRY_PASSWORD=" + rig.RegistryPassword}
 	b.besideMixed("The same as Avro", other)
 }
@@ -126,7 +126,7 @@ func (b *bench) radius() {
 	f.network.encode = record.asRADIUS
 	f.network.resolution = 1000
 	other := b.prepare(f, "--format", "radius")
-	defer other.finish()
+	defer b.kafka.DeleteAll(other.topic)
 	other.firstBacklogBesideDiscarding(fmt.Sprintf("Ingest of FreeRADIUS JSON with %d attributes", len(radiusAttributes)))
 }
 
