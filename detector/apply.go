@@ -103,11 +103,7 @@ func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
 	}
 	l, changes := b.rules.pruneWithChanges(l, b.table.entry(s).changes())
 	b.announce(s, l, changes)
-	if len(l) > maxSightings {
-		b.rules.judge(l)
-		b.rules.keepCutSwaps(tx, b.table.entry(s).number(), l, l[len(l)-keptSightings-1].at)
-		l = b.rules.limit(l)
-	}
+	l = b.rules.limit(tx, b.table.entry(s).number(), l)
 	b.save(tx, s, l, changes)
 	return l
 }

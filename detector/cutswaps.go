@@ -47,10 +47,10 @@ func (r *rules) keepCutSwaps(tx *store.Tx, number ident.Number, l line, upTo ide
 	}
 }
 
-// cutSwapsAfter returns the times of those that are later than after, oldest first.
+// cutSwapsAfter returns the times of a line's cut swaps that are later than after, oldest first.
 func (d *Detector) cutSwapsAfter(number ident.Number, kind Kind, after ident.Millis) (times []ident.Millis, err error) {
 	err = d.db.View(func(tx *store.Tx) error {
-		for key := range cutSwaps.Within(tx, cutSwapPrefix(number, kind), cutSwapKey(number, kind, max(0, after+1))) {
+		for key := range store.Bucket(cutSwaps).Within(tx, cutSwapPrefix(number, kind), cutSwapKey(number, kind, max(0, after+1))) {
 			times = append(times, cutSwapTime(key))
 		}
 		return nil
@@ -66,7 +66,7 @@ func eraseCutSwaps(tx *store.Tx, number ident.Number, upTo ident.Millis) {
 	}
 }
 
-// expireCutSwaps removes those that have been kept long enough, and those from before the monitored period.
+// expireCutSwaps removes the cut swaps that have been kept long enough, and those from before the monitored period.
 func (d *Detector) expireCutSwaps(ctx context.Context, now ident.Millis) error {
 	var expired [][]byte
 	err := d.db.View(func(tx *store.Tx) error {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"swapd/internal/ident"
+	"swapd/internal/storage/store"
 )
 
 // A line keeps at most maxSightings: two for each change, the first of the new and the last of the old.
@@ -150,12 +151,15 @@ func sameSwaps(a, b []verdict) bool {
 	})
 }
 
-// limit truncates a line that has grown past maxSightings.
-func (r *rules) limit(l line) line {
+// limit truncates a line that has grown past maxSightings, and stores the swaps that it loses.
+func (r *rules) limit(tx *store.Tx, number ident.Number, l line) line {
 	if len(l) <= maxSightings {
 		return l
 	}
-	l = r.truncate(l, len(l)-keptSightings, l[len(l)-1].at)
+	dropped := len(l) - keptSightings
+	r.judge(l)
+	r.keepCutSwaps(tx, number, l, l[dropped-1].at)
+	l = r.truncate(l, dropped, l[len(l)-1].at)
 	// Only dozens of SIMs that are live at once leave it too long. The oldest lose their place, and
 	// count as a swap if they come back.
 	return l[:copy(l, l[max(0, len(l)-maxSightings):])]

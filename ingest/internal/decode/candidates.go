@@ -15,16 +15,16 @@ type candidates struct {
 	values
 	// rivals marks the identifiers for which two readable values differ.
 	rivals [fieldCount]bool
-	// otherNumbers are those that differ from the one in values.
+	// otherNumbers are the phone numbers that differ from the one in values.
 	otherNumbers []*fastjson.Value
-	// vagueTime says that the time is from a vague key.
-	vagueTime bool
+	// genericTime says that the time is from a generic key.
+	genericTime bool
 }
 
 // offer adds a value for a field. One that can be read wins over one that cannot.
-func (d *Dialect) offer(c *candidates, f field, value *fastjson.Value, vague bool) {
+func (d *Dialect) offer(c *candidates, f field, value *fastjson.Value, generic bool) {
 	if isEmpty(scalar(c.values[f])) {
-		c.take(f, value, vague)
+		c.take(f, value, generic)
 		return
 	}
 	if f >= probe || isEmpty(scalar(value)) || scalar(c.values[f]).GetArray() != nil {
@@ -34,14 +34,14 @@ func (d *Dialect) offer(c *candidates, f field, value *fastjson.Value, vague boo
 	switch {
 	case offered == ident.Attach{}:
 	case held == ident.Attach{}:
-		c.take(f, value, vague)
+		c.take(f, value, generic)
 	case f == timestamp:
 		// A time that is too early can hide a swap, so between keys of one rank the later wins.
-		if c.vagueTime && !vague || c.vagueTime == vague && offered.Time > held.Time {
-			c.take(f, value, vague)
+		if c.genericTime && !generic || c.genericTime == generic && offered.Time > held.Time {
+			c.take(f, value, generic)
 		}
 	case f == msisdn && endsWith(offered.Number, held.Number): // The same number, perhaps with its country code.
-		c.take(f, value, vague)
+		c.take(f, value, generic)
 	case f == msisdn && !endsWith(held.Number, offered.Number):
 		c.otherNumbers = append(c.otherNumbers, value)
 	case f != msisdn && offered != held:
@@ -49,23 +49,23 @@ func (d *Dialect) offer(c *candidates, f field, value *fastjson.Value, vague boo
 	}
 }
 
-func (c *candidates) take(f field, value *fastjson.Value, vague bool) {
+func (c *candidates) take(f field, value *fastjson.Value, generic bool) {
 	c.values[f] = value
 	if f == timestamp {
-		c.vagueTime = vague
+		c.genericTime = generic
 	}
 }
 
-// merge adds the candidates of another object at the same depth. With two objects, there is no telling which number is meant.
+// merge adds the candidates of another object at the same depth. If the two have different numbers, neither is chosen.
 func (d *Dialect) merge(c, other *candidates) {
-	numbers := len(c.otherNumbers)
+	othersBefore := len(c.otherNumbers)
 	for f, value := range other.values {
 		if value != nil {
-			d.offer(c, field(f), value, other.vagueTime)
+			d.offer(c, field(f), value, other.genericTime)
 		}
 		c.rivals[f] = c.rivals[f] || other.rivals[f]
 	}
-	c.rivals[msisdn] = c.rivals[msisdn] || len(c.otherNumbers) > numbers
+	c.rivals[msisdn] = c.rivals[msisdn] || len(c.otherNumbers) > othersBefore
 	c.otherNumbers = append(c.otherNumbers, other.otherNumbers...)
 }
 

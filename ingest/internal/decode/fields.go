@@ -88,7 +88,7 @@ func (d *Decoder) visitMembers(object *fastjson.Value, found *candidates, fallba
 			if info.newer {
 				newer[info.field] = value
 			}
-			d.Dialect.offer(found, info.field, value, info.vague)
+			d.Dialect.offer(found, info.field, value, info.generic)
 		case inner.GetObject() != nil:
 			if info.newer {
 				under := candidates{values: *newer}
@@ -174,13 +174,17 @@ func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arriva
 
 // hintOtherNumbers leaves a hint for each line that a record names and is not applied to, since it may be the one that was meant.
 func (d *Decoder) hintOtherNumbers(b *Batch, raw rawAttach, chosen *fastjson.Value, arrival Arrival) {
+	if len(d.otherNumbers) == 0 {
+		return
+	}
 	numbers := d.otherNumbers[:min(len(d.otherNumbers), maxNumbers-1)]
 	if d.rivals[msisdn] {
 		numbers = append(slices.Clip(numbers), chosen)
 	}
+	a, _ := d.Dialect.parseFields(&raw)
+	a.Arrived = arrival.Published
 	for _, number := range numbers {
-		a, _ := d.Dialect.parseFields(&raw)
-		a.Number, a.Arrived = d.Dialect.readAlone(msisdn, number).Number, arrival.Published
+		a.Number = d.Dialect.readAlone(msisdn, number).Number
 		b.addHint(&d.Dialect, a, ident.Rejected, &arrival)
 	}
 }

@@ -24,15 +24,15 @@ type keyInfo struct {
 	field field // fieldCount for a key that is no field.
 	// fallback says that the key counts only if the record has no other for its field.
 	fallback bool
-	// vague says that the key may hold when a pipeline handled the record, so that another of the time's names wins.
-	vague bool
+	// generic is set for "timestamp" and "ts". Pipelines add those, so any other synonym of the time wins over them.
+	generic bool
 	// resembles is the field that an unknown key's name suggests, or fieldCount.
 	resembles field
 	// newer says that the key holds the new value of a change, which counts before any other.
 	newer bool
 	// foreign says that what is under the key is about something else: an old value, or the other party.
 	foreign bool
-	// older says that it is an old value.
+	// older says that what is under the key is an old value.
 	older bool
 }
 
@@ -57,7 +57,7 @@ func describeKey(key string) keyInfo {
 	info.foreign = info.older || otherPartyKey.MatchString(folded)
 	if f, known := fieldByKey[folded]; known {
 		info.field = f
-		info.vague = folded == "timestamp" || folded == "ts"
+		info.generic = folded == "timestamp" || folded == "ts"
 	} else if slices.ContainsFunc(otherTimes, func(name string) bool { return sheet.Fold(name) == folded }) {
 		info.field, info.fallback = timestamp, true
 	} else if f := slices.IndexFunc(resembling[:], func(p *regexp.Regexp) bool { return p.MatchString(folded) }); f >= 0 && !info.foreign {
