@@ -121,15 +121,15 @@ func TestReadersSeeEachBatchOfAPipelineOnlyOnceItIsDurable(t *testing.T) {
 func TestReadersSeeTheDurableStateOfManyLinesThatABatchSwapsInTurns(t *testing.T) {
 	const lines = ident.Number(3 * len(delta{}.chains)) // So that they share chains.
 	d := open(t, t.TempDir(), Config{})
-	allSwapAt := func(minute int) (records []ident.Attach) {
+	allSwapAt := func(h int) (records []ident.Attach) {
 		for i := range lines {
-			records = append(records, on(number+i, seen(minute, phoneA+ident.Device(minute)+ident.Device(i), sim1)))
+			records = append(records, on(number+i, seen(h, phoneA+ident.Device(h)+ident.Device(i), sim1)))
 		}
 		return records
 	}
-	requireAllAt := func(minute int) {
+	requireAllAt := func(h int) {
 		for i := range lines {
-			require.Equal(t, swapAt(minute), latest(d, number+i)[Device])
+			require.Equal(t, swapAt(h), latest(d, number+i)[Device])
 		}
 	}
 	require.NoError(t, d.Record(allSwapAt(1), nil))

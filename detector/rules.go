@@ -146,7 +146,7 @@ func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 			v.significant = true
 		}
 	}
-	if fromBaseline || r.anyListed || len(r.listedDevices) > 0 {
+	if fromBaseline || r.anyListed || len(r.listedDevices) > 0 { // On a line without a baseline it would change nothing.
 		r.updateListed(s, state, v, fromBaseline)
 	}
 	return v

@@ -115,7 +115,7 @@ func (t *table) letReadersIn() {
 	t.mu.Lock()
 }
 
-// lineCounts counts the lines that have been seen, those that have an open doubt, and the attaches that wait for theirs.
+// lineCounts counts the lines that have been seen, those that have an open doubt, and the SIMs whose line is not known yet.
 type lineCounts struct {
 	known, doubted int
 	// unknownStart is the latest time from which a line has been known without a swap.

@@ -42,7 +42,7 @@ type Decoder struct {
 	strays [fieldCount][]byte
 	// rivals marks the fields that it has several values for.
 	rivals [fieldCount]bool
-	// otherNumbers are those that it has beside the one that was chosen.
+	// otherNumbers are the phone numbers that it has beside the one that was chosen.
 	otherNumbers []*fastjson.Value
 }
 

@@ -101,7 +101,7 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 			return
 		}
 	}
-	// Which identifiers belong to which line is unknown, or whether they are its new ones.
+	// The identifiers may be another line's, or old ones. So each line gets a hint that has none.
 	for _, number := range found[msisdn] {
 		hint(rawAttach{text: [fieldCount][]byte{msisdn: number}})
 	}

@@ -58,8 +58,8 @@ const (
 	// fit no template, only one in relearnAfter is learned.
 	freeMisses   = 2 * maxShapes
 	relearnAfter = 1000
-	// Ignored values become fixed text only after foldAfter records. Finding out which vary would not pay for a request body.
-	foldAfter = 10_000
+	// Ignored values become fixed text only after constantsAfter records. A request body is too short to repay learning which of them vary.
+	constantsAfter = 10_000
 	// maxIgnoredKeys bounds the keys whose values are remembered. Any others are taken to vary.
 	maxIgnoredKeys = 200
 )
@@ -73,7 +73,7 @@ func (s *shapes) learn(record []byte) {
 	if !ok {
 		return
 	}
-	if s.records >= foldAfter {
+	if s.records >= constantsAfter {
 		s.noteIgnored(record, members)
 	}
 	if s.count == maxShapes {
@@ -125,7 +125,7 @@ func (s *shapes) insert(template []step) {
 // match reports whether a record fits a template, and if so copies its values into raw. One with an escape fits none.
 func (s *shapes) match(raw *rawAttach, record []byte) bool {
 	s.records++
-	if s.records == foldAfter {
+	if s.records == constantsAfter {
 		s.startOver()
 	}
 	if s.first == nil || len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {

@@ -12,7 +12,7 @@ import (
 
 func TestALearnedShapeChangesNoResultForAnyByteAtAnyPlace(t *testing.T) {
 	t.Run("at first", func(t *testing.T) { tryEveryByte(t, 0) })
-	t.Run("with ignored values as fixed text", func(t *testing.T) { tryEveryByte(t, foldAfter) })
+	t.Run("with ignored values as fixed text", func(t *testing.T) { tryEveryByte(t, constantsAfter) })
 }
 
 // tryEveryByte starts from a decoder that has tried so many records.
@@ -57,7 +57,7 @@ func TestManyLearnedShapesChangeNoResult(t *testing.T) {
 		format := []string{"attach", "radius"}[round%2]
 		dialect, err := Dialect{}.WithFormat(format)
 		require.NoError(t, err)
-		learned := Decoder{Dialect: dialect, shapes: shapes{records: []int{0, foldAfter - 50, foldAfter}[round%3]}}
+		learned := Decoder{Dialect: dialect, shapes: shapes{records: []int{0, constantsAfter - 50, constantsAfter}[round%3]}}
 		var records []string
 		for range 1 + random.IntN(80) {
 			chosen := []string{members[random.IntN(2)]}
@@ -98,7 +98,7 @@ func TestAnIgnoredValueThatHasBeenConstantMayChange(t *testing.T) {
 	}
 	arrival := Arrival{Received: now, Fallback: now}
 	for _, rat := range []string{`"eutran"`, `""`, `"nr2"`, `6`, `null`, `"n\u0072"`, `{"imsi":"001010123456789"}`, `"nr","imsi":"001010123456789"`, `"nr`} {
-		learned := Decoder{shapes: shapes{records: foldAfter}}
+		learned := Decoder{shapes: shapes{records: constantsAfter}}
 		for _, text := range []string{record(`"nr"`), record(`"nr"`), record(rat), record(rat), record(`"nr"`)} {
 			var got Batch
 			learned.Decode(&got, []byte(text), arrival)
@@ -111,7 +111,7 @@ func TestOneTemplateServesAllValuesOfAnIgnoredKey(t *testing.T) {
 	record := func(cell int) []byte {
 		return fmt.Appendf(nil, `{"msisdn":"+447700900123","cell":"%d","imei":"350000001234560"}`, cell)
 	}
-	learned := shapes{records: foldAfter}
+	learned := shapes{records: constantsAfter}
 	learned.learn(record(1))
 	require.False(t, learned.match(&rawAttach{}, record(2)), "the first value is fixed text")
 	learned.learn(record(2))
