@@ -85,7 +85,7 @@ func (a advertised) Addr() net.Addr { return a.address }
 
 func listenBehind(front, behind string) func(network, address string) (net.Listener, error) {
 	return func(network, _ string) (net.Listener, error) {
-		listener, err := net.Listen(network, behind)
+		listener, err := listenAgain(behind)
 		address, _ := net.ResolveTCPAddr(network, front)
 		return advertised{listener, address}, err
 	}

@@ -8,8 +8,6 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -125,27 +123,6 @@ func Await(t testing.TB, what string, holds func() bool) {
 	for deadline := time.Now().Add(Timeout); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
-// portReservations keeps the sockets that reserve ports from being collected, which would close them.
-var portReservations sync.Map
-
-// FreeAddress returns a loopback address that stays free across a restart: its port is below those that
-// the system hands out by itself.
-func FreeAddress() string {
-	for {
-		port := 20000 + rand.IntN(12000)
-		address := "127.0.0.1:" + strconv.Itoa(port)
-		// Holding the UDP port of the same number keeps every other test, in any package, off this one.
-		claim, err := net.ListenPacket("udp", address)
-		if err != nil {
-			continue
-		}
-		portReservations.Store(port, claim)
-		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
-			return address
 		}
 	}
 }
