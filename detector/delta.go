@@ -11,12 +11,10 @@ type delta struct {
 
 	changes []byte // For the journal.
 	undo    []byte // What they replaced, in the same form.
-	// replaced lists the rows whose answers may have changed, and isReplaced has a bit for each slot that is among them. The
-	// two do the work of a map, which would cost the writer too much.
-	replaced   []replacedRow
-	isReplaced []uint64
-	// chains links the rows of replaced whose slots end in the same bits. A link is a place in replaced plus one, or 0.
-	chains [1 << 12]uint32
+	// replaced lists the rows whose answers may have changed, and chains links those of them whose slots end in the same bits.
+	// A link is a place in replaced plus one, or 0. The two do the work of a map, which would cost the writer too much.
+	replaced []replacedRow
+	chains   [1 << 12]uint32
 }
 
 type replacedRow struct {
@@ -27,41 +25,30 @@ type replacedRow struct {
 
 func (d *delta) reset(firstNew slot, counts lineCounts) {
 	for _, row := range d.replaced {
-		d.isReplaced[row.slot/64] = 0
+		*d.chainOf(row.slot) = 0
 	}
-	if missing := int(firstNew/64) + 1 - len(d.isReplaced); missing > 0 {
-		d.isReplaced = append(d.isReplaced, make([]uint64, missing)...)
-	}
-	*d = delta{firstNew: firstNew, counts: counts, changes: d.changes[:0], undo: d.undo[:0], replaced: d.replaced[:0], isReplaced: d.isReplaced}
+	d.firstNew, d.counts = firstNew, counts
+	d.changes, d.undo, d.replaced = d.changes[:0], d.undo[:0], d.replaced[:0]
 }
 
 func (d *delta) chainOf(s slot) *uint32 { return &d.chains[int(s)%len(d.chains)] }
 
-func (d *delta) hasReplaced(s slot) bool {
-	return s < d.firstNew && d.isReplaced[s/64]&(1<<(s%64)) != 0
-}
-
 // keep saves a row that is about to be replaced.
 func (d *delta) keep(s slot, old *entry) {
-	if !d.hasReplaced(s) {
-		d.isReplaced[s/64] |= 1 << (s % 64)
-		chain := d.chainOf(s)
-		d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
-		*chain = uint32(len(d.replaced))
-	}
+	chain := d.chainOf(s)
+	d.replaced = append(d.replaced, replacedRow{s, uint32(len(d.undo)), *chain})
+	*chain = uint32(len(d.replaced))
 	d.undo = appendEntry(d.undo, s, old)
 }
 
 // original returns a row as it was before the batch first replaced it, or nil if it has not.
-func (d *delta) original(s slot) *entry {
-	if !d.hasReplaced(s) {
-		return nil
+func (d *delta) original(s slot) (old *entry) {
+	for link := *d.chainOf(s); link != 0; link = d.replaced[link-1].earlier {
+		if row := d.replaced[link-1]; row.slot == s {
+			old = (*entry)(d.undo[row.undoAt+changeHeader:])
+		}
 	}
-	row := d.replaced[*d.chainOf(s)-1]
-	for row.slot != s {
-		row = d.replaced[row.earlier-1]
-	}
-	return (*entry)(d.undo[row.undoAt+changeHeader:])
+	return old
 }
 
 // committedEntry returns a row as readers may see it. The caller holds mu.
@@ -88,18 +75,44 @@ func (t *table) replace(s slot, next *entry) {
 	*e = *next
 }
 
-// replaceStamps is replace for a change that no answer depends on. It usually journals only a few bytes.
-func (t *table) replaceStamps(s slot, e, next *entry) {
-	if !e.endsLike(next) {
-		t.replace(s, next)
-		return
+// The next three are replace for the changes of the shortcuts. They cost the writer and the journal far less.
+
+// setNewest gives an entry's newest sighting another time and marks. No answer depends on those.
+func (t *table) setNewest(s slot, e *entry, moved sighting) {
+	d := t.open
+	if s < d.firstNew {
+		d.undo = appendStamp(d.undo, s, e)
 	}
+	encodeSighting(e[newest:], moved)
+	if s < d.firstNew {
+		d.changes = appendStamp(d.changes, s, e)
+	}
+}
+
+// setRun gives an entry a run whose first few words are those that it has. No answer depends on the others.
+func (t *table) setRun(s slot, e *entry, run []runWord, untouched int, both sighting) {
 	if d := t.open; s < d.firstNew {
-		from := e.firstDifference(next)
-		d.undo = appendStamps(d.undo, s, e, from)
-		d.changes = appendStamps(d.changes, s, next, from)
+		d.undo = appendEntry(d.undo, s, e)
+		d.changes = appendEditsHeader(d.changes, s, len(run)-untouched)
+		for place := untouched; place < len(run); place++ {
+			d.changes = appendEdit(d.changes, place, uint64(run[place]))
+		}
 	}
-	*e = *next
+	e.setWords(run, both)
+}
+
+// setFirstOfKind gives an entry its run with one more word, which is the first to show an identifier of that kind.
+func (t *table) setFirstOfKind(s slot, e *entry, run []runWord, both sighting, kind Kind) {
+	last := len(run) - 1
+	if d := t.open; s < d.firstNew {
+		d.keep(s, e)
+		identifiers := [...]uint64{Device: uint64(both.device), SIM: uint64(both.sim)}
+		d.changes = appendEditsHeader(d.changes, s, 2)
+		d.changes = appendEdit(d.changes, last, uint64(run[last]))
+		d.changes = appendEdit(d.changes, firstDevice+int(kind), identifiers[kind])
+	}
+	e.setWords(run, both)
+	e.setChange(kind, Change{At: run[last].at(), Swapped: true})
 }
 
 // seal ends the open batch, which is then to be committed, and opens another. The one before must be durable.
@@ -139,8 +152,8 @@ func (t *table) undo(undo []byte) {
 	for rest := undo; len(rest) > 0; _, _, rest = cutChange(rest) {
 		changes = append(changes, rest)
 	}
-	for _, change := range slices.Backward(changes) {
-		s, data, _ := cutChange(change)
-		t.entry(s).overwrite(data)
+	for _, rest := range slices.Backward(changes) {
+		s, c, _ := cutChange(rest)
+		c.apply(t.entry(s))
 	}
 }

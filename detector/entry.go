@@ -2,7 +2,6 @@ package detector
 
 import (
 	"encoding/binary"
-	"math/bits"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -122,23 +121,6 @@ func (e *entry) changes() [len(kinds)]Change { return [...]Change{e.change(Devic
 func blankEntry(key ident.Number) (e entry) {
 	le.PutUint64(e[:], uint64(key))
 	return e
-}
-
-// firstDifference returns where another row of the same line first differs, or where the newest sighting is if that is sooner.
-func (e *entry) firstDifference(other *entry) int {
-	for at := 0; at < newest; at += 8 {
-		if differs := le.Uint64(e[at:]) ^ le.Uint64(other[at:]); differs != 0 {
-			return min(at+bits.TrailingZeros64(differs)/8, newest)
-		}
-	}
-	return newest
-}
-
-// endsLike reports whether two rows are the same from stampsEnd on. Go compares up to 16 bytes without a call.
-func (e *entry) endsLike(other *entry) bool {
-	type identifiers [changesAt - stampsEnd]byte
-	type changes [entrySize - changesAt]byte
-	return identifiers(e[stampsEnd:]) == identifiers(other[stampsEnd:]) && changes(e[changesAt:]) == changes(other[changesAt:])
 }
 
 // newEntry returns an entry with up to two sightings, or with a run.

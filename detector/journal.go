@@ -20,34 +20,6 @@ const (
 	segmentOverhead = 128
 )
 
-// A change in the journal is a slot (4 bytes), a length (1) and that many bytes: a whole entry, or the
-// part of it that ends with the stamp of its newest sighting. They are bytes and not attaches, so a replay needs no rules or settings.
-const changeHeader = 5
-
-func appendStamps(changes []byte, s slot, e *entry, from int) []byte {
-	return append(append(le.AppendUint32(changes, uint32(s)), byte(stampsEnd-from)), e[from:stampsEnd]...)
-}
-
-func appendEntry(changes []byte, s slot, e *entry) []byte {
-	return append(append(le.AppendUint32(changes, uint32(s)), entrySize), e[:]...)
-}
-
-func cutChange(changes []byte) (s slot, data, rest []byte) {
-	end := changeHeader + int(changes[4])
-	return slot(le.Uint32(changes)), changes[changeHeader:end], changes[end:]
-}
-
-func (e *entry) overwrite(data []byte) {
-	switch len(data) {
-	case stampSize: // The most common, and quicker with its length known.
-		*(*[stampSize]byte)(e[newest:]) = [stampSize]byte(data)
-	case entrySize:
-		*e = entry(data)
-	default:
-		copy(e[stampsEnd-len(data):], data)
-	}
-}
-
 // journal tracks which segments are on disk, and which pages are newer in memory than on disk.
 type journal struct {
 	// The segments on disk are those after dropped, up to and including last.

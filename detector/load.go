@@ -102,8 +102,8 @@ func (r replay) run() {
 			prefetch(unsafe.Pointer(entries[i]))
 		}
 		for i, start := range starts {
-			_, data, _ := cutChange(r.changes[start:])
-			entries[i].overwrite(data)
+			_, c, _ := cutChange(r.changes[start:])
+			c.apply(entries[i])
 		}
 	}
 }

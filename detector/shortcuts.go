@@ -49,10 +49,7 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	if _, _, simShown := surveyRun(run); a.SIM != 0 && b.rules.within(simShown, a.Time) {
 		seen.marks |= continuous
 	}
-	next := *e
-	next.setWords(append(run, seen.word()), both)
-	next.setChange(kind, Change{At: a.Time, Swapped: true})
-	b.table.replace(s, &next)
+	b.table.setFirstOfKind(s, e, append(run, seen.word()), both, kind)
 	b.swaps = append(b.swaps, Swap{a.Number, kind, a.Time, true, a.Device})
 	return true
 }
@@ -79,9 +76,7 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 	if last.at != before.at && (moved.marks == 0 || last.marks&standsIn != 0) {
 		moved.marks |= standsIn // As pruning the last sighting would.
 	}
-	next := *e
-	encodeSighting(next[newest:], moved)
-	b.table.replaceStamps(s, e, &next)
+	b.table.setNewest(s, e, moved)
 	return true
 }
 
@@ -100,12 +95,11 @@ func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	if a.SIM != 0 && b.rules.within(simShown, a.Time) {
 		seen.marks = continuous
 	}
-	if run = pruneRun(append(run, seen.word()), fixed); len(run) > maxRun {
+	run, untouched := pruneRun(append(run, seen.word()), fixed)
+	if len(run) > maxRun {
 		return false
 	}
-	next := *e
-	next.setWords(run, both)
-	b.table.replaceStamps(s, e, &next)
+	b.table.setRun(s, e, run, untouched, both)
 	return true
 }
 
@@ -130,9 +124,10 @@ func surveyRun(run []runWord) (fixed int, deviceSettled bool, simShown ident.Mil
 }
 
 // pruneRun is dropRedundant for a run, of which only the first few sightings are significant. mergeIntoLater
-// explains the marks.
-func pruneRun(run []runWord, significant int) []runWord {
+// explains the marks. It also returns how many words are untouched, which is those before the first that it drops or the last.
+func pruneRun(run []runWord, significant int) (kept []runWord, untouched int) {
 	firstKept := len(run) - 1
+	untouched = firstKept
 	var shownLater [identifierBits + 1]bool
 	for i := firstKept - 1; i >= significant; i-- {
 		word, next := run[i], &run[firstKept]
@@ -144,6 +139,7 @@ func pruneRun(run []runWord, significant int) []runWord {
 			run[firstKept] = word
 			continue
 		}
+		untouched = i
 		if !word.showsSIM() || !linked || next.marks()&continuous == 0 || word.marks()&standsIn != 0 {
 			*next |= standsIn.inWord()
 		}
@@ -151,5 +147,9 @@ func pruneRun(run []runWord, significant int) []runWord {
 			*next &^= continuous.inWord()
 		}
 	}
-	return append(run[:significant], run[firstKept:]...)
+	kept = run[:significant]
+	for _, word := range run[firstKept:] { // So few are moved quicker one by one.
+		kept = append(kept, word)
+	}
+	return kept, untouched
 }
