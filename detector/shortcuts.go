@@ -34,12 +34,7 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	if both.device != 0 {
 		kind = SIM
 	}
-	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 {
-		return false
-	}
-	// The run must be all that is known of the line, with nothing late or imported in it.
-	hasOtherMarks := func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }
-	if len(run) == 0 || e.has(^runFlag) || slices.ContainsFunc(run, hasOtherMarks) {
+	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 || !e.isOnly(run) {
 		return false
 	}
 	seen := sightingOf(a)
@@ -52,6 +47,12 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	b.table.setFirstOfKind(s, e, append(run, seen.word()), both, kind)
 	b.swaps = append(b.swaps, Swap{a.Number, kind, a.Time, true, a.Device})
 	return true
+}
+
+// isOnly reports whether the entry's run is all that is known of its line, and has nothing late or imported in it.
+func (e *entry) isOnly(run []runWord) bool {
+	hasOtherMarks := func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }
+	return len(run) > 0 && !e.has(^runFlag) && !slices.ContainsFunc(run, hasOtherMarks)
 }
 
 // applyRepeat handles a record that shows the same phone and SIM as the line's last two sightings, and so only moves the
@@ -89,7 +90,10 @@ func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	}
 	fixed, deviceSettled, simShown := surveyRun(run)
 	if a.Device != 0 && !deviceSettled {
-		return false
+		if !e.isOnly(run) {
+			return false
+		}
+		fixed = len(run) // The record puts the line's one SIM in its one phone. That is no swap, but nothing merges into it.
 	}
 	seen := sighting{at: a.Time, device: a.Device, sim: a.SIM}
 	if a.SIM != 0 && b.rules.within(simShown, a.Time) {
