@@ -6,9 +6,11 @@ import (
 	"swapd/internal/ident"
 )
 
-func (t *table) hash(number ident.Number) uint64 {
-	hi, lo := bits.Mul64(uint64(number)^t.seed, 0x9e3779b97f4a7c15)
-	return (hi ^ lo) * 0xd6e8feb86659fd93 >> 32
+// hash gives a line's overflow rows nearly the hash of the line. So their cells are beside its own, and in the cache with it.
+func (t *table) hash(key ident.Number) uint64 {
+	number, row := uint64(key)&(1<<overflowShift-1), uint64(key)>>overflowShift
+	hi, lo := bits.Mul64(number^t.seed, 0x9e3779b97f4a7c15)
+	return (hi^lo)*0xd6e8feb86659fd93>>32 ^ row
 }
 
 // homeCell is where the search for a hash starts. It rises with the hash, so growing the index is a

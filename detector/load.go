@@ -6,7 +6,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"unsafe"
 
 	"swapd/internal/storage/store"
 )
@@ -94,16 +93,16 @@ func (j *journal) planReplay(t *table, upTo []uint64, segment uint64, changes []
 
 // run applies the changes. It prefetches their entries first, so that the cache misses overlap.
 func (r replay) run() {
-	var entries [512]*entry
-	for starts := range slices.Chunk(r.starts, len(entries)) {
+	var addresses [256]uintptr
+	for starts := range slices.Chunk(r.starts, len(addresses)) {
 		for i, start := range starts {
 			s, _, _ := cutChange(r.changes[start:])
-			entries[i] = r.pages.entry(s)
-			prefetch(unsafe.Pointer(entries[i]))
+			addresses[i] = addressOf(r.pages.entry(s))
 		}
-		for i, start := range starts {
-			_, c, _ := cutChange(r.changes[start:])
-			c.apply(entries[i])
+		prefetch(addresses[:len(starts)])
+		for _, start := range starts {
+			s, c, _ := cutChange(r.changes[start:])
+			c.apply(r.pages.entry(s))
 		}
 	}
 }
@@ -147,9 +146,11 @@ func (t *table) indexPage(first slot, counts *lineCounts) {
 			cells = append(cells, t.hash(number)<<32|uint64(s+1))
 		}
 	}
+	addresses := make([]uintptr, 0, pageEntries)
 	for _, cell := range cells {
-		prefetch(unsafe.Pointer(&index[homeCell(cell>>32, index)]))
+		addresses = append(addresses, addressOf(&index[homeCell(cell>>32, index)]))
 	}
+	prefetch(addresses)
 	for _, cell := range cells {
 		insertCellAtomic(index, cell)
 	}

@@ -21,26 +21,33 @@ type lookahead struct {
 }
 
 const (
-	groupSize = 8
+	groupSize = 32
 	ringSize  = 4 * groupSize
 )
 
 // start begins on some attaches. The table's index must not be empty.
 func (l *lookahead) start(t *table, sims *simIndex, attaches []ident.Attach) {
 	l.table, l.sims, l.attaches = t, sims, attaches
-	l.prefetchCells(0)
-	l.prefetchCells(groupSize)
-	l.prefetchEntries(0)
+	l.prefetchAfter(-2 * groupSize)
+	l.prefetchAfter(-groupSize)
 }
 
 // guess returns the probable slot of an attach's line plus one, or 0. It must be called for each attach in turn.
 func (l *lookahead) guess(i int) slot {
 	if i%groupSize == 0 {
-		l.prefetchCells(i + 2*groupSize)
-		l.prefetchEntries(i + groupSize)
+		l.prefetchAfter(i)
 	}
 	return l.guesses[uint(i)%ringSize]
 }
+
+// prefetchAfter prefetches for the two groups that follow the one which starts at a place.
+func (l *lookahead) prefetchAfter(first int) {
+	addresses := make([]uintptr, 0, 4*groupSize)
+	addresses = l.appendEntries(addresses, first+groupSize)
+	prefetch(l.appendCells(addresses, first+2*groupSize))
+}
+
+func addressOf[T entry | uint64](value *T) uintptr { return uintptr(unsafe.Pointer(value)) }
 
 // keyOf returns the index in which an attach's line is looked up, and its key there.
 func (l *lookahead) keyOf(a *ident.Attach) (index []uint64, key ident.Number) {
@@ -50,30 +57,31 @@ func (l *lookahead) keyOf(a *ident.Attach) (index []uint64, key ident.Number) {
 	return l.table.index, a.Number
 }
 
-func (l *lookahead) prefetchCells(first int) {
+func (l *lookahead) appendCells(addresses []uintptr, first int) []uintptr {
 	for i := first; i < min(first+groupSize, len(l.attaches)); i++ {
 		a := &l.attaches[i]
 		index, key := l.keyOf(a)
 		hash := l.table.hash(key)
 		l.hashes[uint(i)%ringSize] = hash
 		cells := cellsNear(hash, index)
-		prefetch(unsafe.Pointer(&cells[0]))
-		prefetch(unsafe.Pointer(&cells[len(cells)-1]))
+		addresses = append(addresses, addressOf(&cells[0]), addressOf(&cells[len(cells)-1]))
 		if l.sims != nil && a.Number != 0 { // Its SIM may have to be added.
-			prefetch(unsafe.Pointer(cellsNear(l.table.hash(ident.Number(a.SIM)), l.sims.cells)))
+			addresses = append(addresses, addressOf(&cellsNear(l.table.hash(ident.Number(a.SIM)), l.sims.cells)[0]))
 		}
 	}
+	return addresses
 }
 
-func (l *lookahead) prefetchEntries(first int) {
-	for i := first; i < min(first+groupSize, len(l.attaches)); i++ {
+func (l *lookahead) appendEntries(addresses []uintptr, first int) []uintptr {
+	for i := max(0, first); i < min(first+groupSize, len(l.attaches)); i++ {
 		index, _ := l.keyOf(&l.attaches[i])
 		guess := guessSlot(l.hashes[uint(i)%ringSize], index)
 		l.guesses[uint(i)%ringSize] = guess
 		if guess != 0 {
-			prefetch(unsafe.Pointer(l.table.entry(guess - 1)))
+			addresses = append(addresses, addressOf(l.table.entry(guess-1)))
 		}
 	}
+	return addresses
 }
 
 // cellsNear returns the first cells that a search for a hash would try. They nearly always include its own.

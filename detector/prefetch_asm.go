@@ -2,9 +2,8 @@
 
 package detector
 
-import "unsafe"
-
-// prefetch asks the processor to bring some memory into its cache, and does not wait for it. Go has no way to say that.
+// prefetch asks the processor to bring some memory into its cache. Go has no way to say that. Translating each address takes
+// long, and the processor overlaps those only if nothing else comes between them. So it takes many at once.
 //
 //go:noescape
-func prefetch(address unsafe.Pointer)
+func prefetch(addresses []uintptr)

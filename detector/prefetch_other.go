@@ -2,6 +2,4 @@
 
 package detector
 
-import "unsafe"
-
-func prefetch(unsafe.Pointer) {}
+func prefetch([]uintptr) {}
