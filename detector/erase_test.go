@@ -56,7 +56,7 @@ func TestErasingALineRemovesItsPastAndRewritesLittleElse(t *testing.T) {
 		pagesAfter, segmentsAfter := blobs(t, d, pages), blobs(t, d, segments)
 		require.LessOrEqual(t, countChanged(pagesBefore, pagesAfter), len(rows)+1)
 		for _, row := range rows {
-			require.Zero(t, *pageList{pagesAfter[uint64(row/pageEntries)][8:]}.entry(row % pageEntries))
+			require.Zero(t, entry(pagesAfter[uint64(row/pageEntries)][8+row%pageEntries*entrySize:]))
 		}
 		for segment, changes := range segmentsAfter {
 			if segment <= last {
@@ -102,7 +102,7 @@ func TestAnErasedLineLeavesNoTraceAfterACheckpoint(t *testing.T) {
 			t.Errorf("journal part %d remains", n)
 		}
 		for _, data := range pages.All(tx) {
-			require.Equal(t, make(page, pageBytes).entries(), data[8:])
+			require.Equal(t, make([]byte, pageEntries*entrySize), data[8:])
 		}
 		return nil
 	}))

@@ -64,7 +64,7 @@ func (t *table) findOrAdd(number ident.Number, guess slot) (slot, *entry) {
 	}
 	s := t.used
 	t.used++
-	t.growTo(s)
+	t.pages.growTo(s)
 	*cell = hash<<32 | uint64(s+1)
 	e := t.entry(s)
 	le.PutUint64(e[:], uint64(number)) // The rest of a slot that was never used is zero.

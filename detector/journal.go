@@ -49,7 +49,7 @@ func (j *journal) markDirty(s slot, segment uint64) {
 
 // savePage stores a page as it is now, which includes the journal up to a segment.
 func (t *table) savePage(tx *store.Tx, page int, upTo uint64) {
-	pages.Put(tx, uint64(page), le.AppendUint64(nil, upTo), t.pages[page].entries())
+	pages.Put(tx, uint64(page), le.AppendUint64(nil, upTo), t.pages.page(page))
 }
 
 // splitNewRows returns the open batch's changes along with the rows that it has added, except for those in crowded pages. A

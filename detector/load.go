@@ -48,10 +48,10 @@ func (t *table) loadPages(tx *store.Tx) (upTo []uint64) {
 	var copies sync.WaitGroup
 	defer copies.Wait()
 	for p, data := range pages.All(tx) {
-		t.growTo(slot(p * pageEntries))
-		to := t.pages[p]
+		t.pages.growTo(slot(p * pageEntries))
+		to := t.pages.page(int(p))
 		copies.Go(func() { copy(to, data[8:]) }) // Most of its cost is the kernel finding the memory.
-		upTo = append(upTo, make([]uint64, len(t.pages)-len(upTo))...)
+		upTo = append(upTo, make([]uint64, int(p)+1-len(upTo))...)
 		upTo[p] = le.Uint64(data)
 	}
 	return upTo
@@ -85,7 +85,7 @@ func (j *journal) planReplay(t *table, upTo []uint64, segment uint64, changes []
 	}
 	for _, start := range starts[:lacking] {
 		s, _, _ := cutChange(changes[start:])
-		t.growTo(s)
+		t.pages.growTo(s)
 		j.markDirty(s, segment)
 	}
 	return replay{t.pages, changes, starts[:lacking]}
@@ -109,7 +109,7 @@ func (r replay) run() {
 
 // reindex builds the hash index and the counts from freshly loaded pages, on every core.
 func (t *table) reindex() {
-	t.used = slot(len(t.pages) * pageEntries)
+	t.used = slot(t.pages.count() * pageEntries)
 	for t.used > 0 && t.entry(t.used-1).number() == 0 {
 		t.used--
 	}
@@ -122,7 +122,7 @@ func (t *table) reindex() {
 	for i := range counts {
 		work.Go(func() {
 			var own lineCounts
-			for p := next.Add(1) - 1; p < int64(len(t.pages)); p = next.Add(1) - 1 {
+			for p := next.Add(1) - 1; p < int64(t.pages.count()); p = next.Add(1) - 1 {
 				t.indexPage(slot(p*pageEntries), &own)
 			}
 			counts[i] = own

@@ -5,27 +5,10 @@ import (
 	"sync"
 
 	"swapd/internal/ident"
-	"swapd/internal/storage/store"
 )
 
 // slot is an entry's place in the table. It never changes.
 type slot uint32
-
-const (
-	pageBytes   = 64 << 10
-	pageEntries = (pageBytes - store.BlobOverhead - 8) / entrySize // Leaves room for a batch number.
-)
-
-// page is the unit in which the table is saved. It holds no pointers, so the collector never scans it.
-// In memory it has one entry of padding, which keeps the pages of a slab aligned.
-// It is a slice because Go checks a pointer to an array by loading its first byte, which is a cache miss.
-type page []byte
-
-func (p page) entries() []byte { return p[:pageEntries*entrySize] }
-
-type pageList []page
-
-func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%pageEntries*entrySize:]) }
 
 // table holds the entries of all lines in order of arrival, and a hash index over them.
 //
@@ -34,7 +17,6 @@ func (l pageList) entry(s slot) *entry { return (*entry)(l[s/pageEntries][s%page
 type table struct {
 	mu    sync.RWMutex
 	pages pageList
-	spare []byte
 	used  slot
 
 	// index is open-addressed. A cell is the top half of the number's hash, then its slot plus one.
@@ -55,19 +37,6 @@ func newTable() *table {
 }
 
 func (t *table) entry(s slot) *entry { return t.pages.entry(s) }
-
-// growTo adds pages until the table has slot s.
-func (t *table) growTo(s slot) {
-	for int(s/pageEntries) >= len(t.pages) {
-		// Pages come in slabs of a few percent of the table, for the sake of huge pages.
-		if len(t.spare) == 0 {
-			t.spare = make([]byte, (1+len(t.pages)/16)*pageBytes)
-			preferHugePages(t.spare)
-		}
-		t.pages = append(t.pages, t.spare[:pageBytes])
-		t.spare = t.spare[pageBytes:]
-	}
-}
 
 // read returns a line's entry as of the last commit, or an empty one if the line is unknown. Only records that told
 // nothing new may be ahead of the commit.
