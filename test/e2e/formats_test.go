@@ -91,7 +91,11 @@ func (d *sample) requireWhole(t *testing.T, s *rig.Server, proxy *rig.Sink) {
 }
 
 // The lines of format 2's samples.
-var partialLine, watchLine, doubtedLine, provisionedLine = rig.Number(21), rig.Number(22), rig.Number(23), rig.Number(24)
+var (
+	partialLine, watchLine, doubtedLine, provisionedLine = rig.Number(21), rig.Number(22), rig.Number(23), rig.Number(24)
+	// editedLine gets one record at a time, so that the journal has edits of its run.
+	editedLine = rig.Number(25)
+)
 
 const waitingSIM = 99
 
@@ -104,6 +108,9 @@ func (d *sample) fillFormat2(s *rig.Server) {
 	s.App.Ingest(rig.Attach(partialLine, 1, 21, hour(0)), rig.Attach(partialLine, 1, 21, hour(1)), rig.Attach(partialLine, 0, 21, hour(2)), rig.Attach(partialLine, 1, 0, hour(3)))
 	for h := 0; h < 40; h += 4 {
 		s.App.Ingest(rig.Attach(watchLine, 1, 22, hour(h)), rig.Attach(watchLine, 2, 32, hour(h+1)), rig.Attach(watchLine, 0, 22, hour(h+2)), rig.Attach(watchLine, 0, 32, hour(h+3)))
+	}
+	for h, shown := range []struct{ phone, sim int }{{0, 25}, {1, 25}, {0, 25}, {1, 0}, {0, 25}} {
+		s.App.Ingest(rig.Attach(editedLine, shown.phone, shown.sim, hour(h)))
 	}
 	s.App.Ingest(withMember(rig.Attach(doubtedLine, 1, 23, hour(0)), `"probe":"mme-1"`), rig.Attach("", 5, waitingSIM, hour(0)))
 	s.App.Post("/ingest/v1/attaches", `{"msisdn":"`+doubtedLine+`","imei":"?"}`).Want(200)
@@ -125,6 +132,9 @@ func (d *sample) requireFormat2(t *testing.T, s *rig.Server, c rig.Caller) {
 		return rig.Each(rig.JSON(s.CLI("line", number, "--json")).Items(list), field)
 	}
 	require.Equal(t, []string{"001010000000021", "001010000000021", "001010000000021", ""}, stored(partialLine, "history", "imsi"))
+	require.Equal(t, []string{"", "35000000000001", "35000000000001", ""}, stored(editedLine, "history", "imei"))
+	require.Equal(t, rig.Stamp(sampleEpoch.Add(4*time.Hour)), stored(editedLine, "history", "time")[3])
+	require.Equal(t, rig.Stamp(sampleEpoch.Add(time.Hour)), c.Date("device", editedLine))
 	require.Equal(t, rig.Stamp(sampleEpoch.Add(time.Hour)), c.Date("device", watchLine))
 	require.Contains(t, stored(watchLine, "history", "time"), rig.Stamp(sampleEpoch.Add(37*time.Hour)))
 	require.Equal(t, []string{"device"}, stored(doubtedLine, "doubts", "kind"))
@@ -184,7 +194,7 @@ func TestDataOfEveryFormatOpensWhole(t *testing.T) {
 				d.requireWhole(t, singleOnSample(t, &d, proxy), proxy)
 			} else {
 				s, _ := startOnSample(t, &d, proxy)
-				s.AwaitStatus("lines", map[bool]string{false: "2", true: "6"}[d.Endpoint != ""])
+				s.AwaitStatus("lines", map[bool]string{false: "2", true: "7"}[d.Endpoint != ""])
 				d.requireWhole(t, s, proxy)
 			}
 		})
