@@ -3,16 +3,17 @@ package detector
 import "swapd/internal/ident"
 
 // A change in the journal is a slot (4 bytes), a length (1) and that many bytes. They are a whole entry, or the stamp of
-// its newest sighting, or edits of its run if the length has editsBit. They are not attaches, so a replay needs no rules or settings.
+// its newest sighting, or edits of its run if the length has editsBit. They are not attaches, so a replay needs no rules
+// or settings. An edit builds on what the entry has, so it must be replayed exactly once.
 const (
 	changeHeader = 5
 	editsBit     = 0x80
 )
 
-// change is one of those, without its slot.
-type change []byte
+// rowChange is one of those, without its slot.
+type rowChange []byte
 
-func cutChange(changes []byte) (s slot, c change, rest []byte) {
+func cutChange(changes []byte) (s slot, c rowChange, rest []byte) {
 	end := changeHeader + int(changes[changeHeader-1]&^editsBit)
 	return slot(le.Uint32(changes)), changes[changeHeader-1 : end], changes[end:]
 }
@@ -50,7 +51,7 @@ func appendEdit(changes []byte, target int, value uint64) []byte {
 }
 
 // apply makes the change in an entry.
-func (c change) apply(e *entry) {
+func (c rowChange) apply(e *entry) {
 	switch length, data := c[0], c[1:]; {
 	case length&editsBit != 0:
 		e.edit(data)

@@ -128,7 +128,7 @@ func surveyRun(run []runWord) (fixed int, deviceSettled bool, simShown ident.Mil
 }
 
 // pruneRun is dropRedundant for a run, of which only the first few sightings are significant. mergeIntoLater
-// explains the marks. It also returns how many words are untouched, which is those before the first that it drops or the last.
+// explains the marks. It also returns how many of the first words the entry has already.
 func pruneRun(run []runWord, significant int) (kept []runWord, untouched int) {
 	firstKept := len(run) - 1
 	untouched = firstKept
@@ -151,9 +151,5 @@ func pruneRun(run []runWord, significant int) (kept []runWord, untouched int) {
 			*next &^= continuous.inWord()
 		}
 	}
-	kept = run[:significant]
-	for _, word := range run[firstKept:] { // So few are moved quicker one by one.
-		kept = append(kept, word)
-	}
-	return kept, untouched
+	return append(run[:significant], run[firstKept:]...), untouched
 }
