@@ -4,13 +4,13 @@ import "swapd/internal/ident"
 
 // A change in the journal is a slot (4 bytes), a length (1) and that many bytes. They are a whole entry, or the stamp of
 // its newest sighting, or edits of its run if the length has editsBit. They are not attaches, so a replay needs no rules
-// or settings. An edit builds on what the entry has, so it must be replayed exactly once.
+// or settings. An edit must be replayed exactly once, and on the entry that it was made on.
 const (
 	changeHeader = 5
 	editsBit     = 0x80
 )
 
-// rowChange is one of those, without its slot.
+// rowChange is a change in the journal, from its length on.
 type rowChange []byte
 
 func cutChange(changes []byte) (s slot, c rowChange, rest []byte) {

@@ -75,9 +75,8 @@ func (t *table) replace(s slot, next *entry) {
 	*e = *next
 }
 
-// The next three are replace for the changes of the shortcuts. They cost the writer and the journal far less.
-
-// setNewest gives an entry's newest sighting another time and marks. No answer depends on those.
+// setNewest gives an entry's newest sighting another time and marks. It costs the writer and the journal far less than replace.
+// Readers see it at once, so it is only for a record that tells nothing new. At most that ends a doubt which the record disproves.
 func (t *table) setNewest(s slot, e *entry, moved sighting) {
 	d := t.open
 	if s < d.firstNew {
@@ -89,8 +88,8 @@ func (t *table) setNewest(s slot, e *entry, moved sighting) {
 	}
 }
 
-// setRun gives an entry a run whose first few words are those that it has. No answer depends on the others.
-func (t *table) setRun(s slot, e *entry, run []runWord, untouched int, both sighting) {
+// setRunEnd is like setNewest, for a run whose first few words the entry has already.
+func (t *table) setRunEnd(s slot, e *entry, run []runWord, untouched int, both sighting) {
 	if d := t.open; s < d.firstNew {
 		d.undo = appendEntry(d.undo, s, e)
 		d.changes = appendEditsHeader(d.changes, s, len(run)-untouched)
@@ -102,6 +101,7 @@ func (t *table) setRun(s slot, e *entry, run []runWord, untouched int, both sigh
 }
 
 // setFirstOfKind gives an entry its run with one more word, which is the first to show an identifier of that kind.
+// Readers see the old entry until the commit.
 func (t *table) setFirstOfKind(s slot, e *entry, run []runWord, both sighting, kind Kind) {
 	last := len(run) - 1
 	if d := t.open; s < d.firstNew {

@@ -34,7 +34,7 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	if both.device != 0 {
 		kind = SIM
 	}
-	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 || !e.isOnly(run) {
+	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 || !e.isOnlyPlainRun(run) {
 		return false
 	}
 	seen := sightingOf(a)
@@ -49,8 +49,8 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 	return true
 }
 
-// isOnly reports whether the entry's run is all that is known of its line, and has nothing late or imported in it.
-func (e *entry) isOnly(run []runWord) bool {
+// isOnlyPlainRun reports whether the entry's run is all that is known of its line, and has nothing late or imported in it.
+func (e *entry) isOnlyPlainRun(run []runWord) bool {
 	hasOtherMarks := func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }
 	return len(run) > 0 && !e.has(^runFlag) && !slices.ContainsFunc(run, hasOtherMarks)
 }
@@ -90,10 +90,12 @@ func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	}
 	fixed, deviceSettled, simShown := surveyRun(run)
 	if a.Device != 0 && !deviceSettled {
-		if !e.isOnly(run) {
+		if !e.isOnlyPlainRun(run) {
 			return false
 		}
-		fixed = len(run) // The record puts the line's one SIM in its one phone. That is no swap, but nothing merges into it.
+		// The record is the first to put the line's one SIM in its one phone. That is no swap, but it is significant, so no
+		// earlier sighting may be pruned.
+		fixed = len(run)
 	}
 	seen := sighting{at: a.Time, device: a.Device, sim: a.SIM}
 	if a.SIM != 0 && b.rules.within(simShown, a.Time) {
@@ -103,7 +105,7 @@ func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	if len(run) > maxRun {
 		return false
 	}
-	b.table.setRun(s, e, run, untouched, both)
+	b.table.setRunEnd(s, e, run, untouched, both)
 	return true
 }
 

@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"swapd/delivery"
@@ -78,10 +79,17 @@ func (p *parts) handleIncidents() error {
 	})
 }
 
-// probeDisk finds out when a disk that was full has room again.
-func (p *parts) probeDisk(ctx context.Context) error {
+// probeDisk finds out when a disk that was full has room again. It stops the node if only a new start can help.
+func (p *parts) probeDisk(ctx context.Context) (fatal error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	worker.Loop(ctx, p.log, "writing the data file", nil, func(context.Context) (time.Duration, error) {
-		return 250 * time.Millisecond, p.Log.DB().ProbeWritable()
+		err := p.Log.DB().ProbeWritable()
+		if errors.Is(err, store.ErrOutOfStep) {
+			fatal = err
+			stop()
+		}
+		return 250 * time.Millisecond, err
 	})
-	return nil
+	return fatal
 }

@@ -21,7 +21,7 @@ import (
 var writeFormat = flag.String("write-format", "", "add the samples of a new format version to testdata/formats")
 
 // sample is data as some version stored it: a backup, which holds the data file, or a cluster's topics.
-// Samples are never changed once they are committed.
+// The samples of a released format never change.
 type sample struct {
 	Backup             []byte   `json:"backup,omitempty"`
 	Commands, Attaches [][]byte `json:",omitempty"`

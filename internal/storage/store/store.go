@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -27,13 +28,19 @@ var (
 	errInUse = errors.New("another swapd is using this data folder")
 	// ErrDamaged is returned when the file does not hold what was written to it.
 	ErrDamaged = errors.New("the data file is damaged: restore a backup, or start from a peer with --bootstrap-from")
-	// ErrUnwritable is returned when a transaction could not be committed. Nothing of it took effect.
+	// ErrUnwritable is returned when a transaction could not be committed. Nothing of it took effect, unless the error is
+	// also ErrOutOfStep.
 	ErrUnwritable = errors.New("the data file cannot be written")
+	// ErrOutOfStep says that the file has a transaction whose last sync failed. Its caller was told that it had failed, so what
+	// is in memory no longer matches the file. Nothing more can be written until the file is opened again.
+	ErrOutOfStep = errors.New("the disk has failed to confirm a write, so swapd must start again")
 )
 
 // DB is an open data file.
 type DB struct {
-	bolt     *bolt.DB
+	bolt *bolt.DB
+	// writing is held until a transaction's outcome is known. bbolt's own lock would let the next one begin before that.
+	writing  sync.Mutex
 	writeErr atomic.Pointer[error]
 }
 

@@ -2,8 +2,10 @@ package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
+	"sync"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -33,15 +35,26 @@ func (db *DB) View(read func(*Tx) error) error {
 }
 
 // Update runs write, and returns once its changes are on disk.
-func (db *DB) Update(write func(*Tx) error) error {
+func (db *DB) Update(write func(*Tx) error) error { return db.update(db.bolt.Update, write) }
+
+// update takes bbolt's Update as an argument, since a test has no other way to make a sync fail.
+func (db *DB) update(transact func(func(*bolt.Tx) error) error, write func(*Tx) error) error {
+	db.writing.Lock()
+	unlock := sync.OnceFunc(db.writing.Unlock)
+	defer unlock()
+	if err := db.Writable(); errors.Is(err, ErrOutOfStep) {
+		return err
+	}
+	var id int
 	var failure error
-	err := db.bolt.Update(func(b *bolt.Tx) error {
+	err := transact(func(b *bolt.Tx) error {
+		id = b.ID()
+		b.OnCommit(unlock) // The next transaction need not wait for what follows this one.
 		failure = (&Tx{bolt: b}).run(write)
 		return failure
 	})
 	if err != nil && failure == nil {
-		err = fmt.Errorf("%w: %w", ErrUnwritable, err)
-		db.writeErr.Store(&err)
+		return db.noteFailedCommit(id, err)
 	}
 	return err
 }
