@@ -1,19 +1,5 @@
 package detector
 
-import (
-	"slices"
-
-	"swapd/internal/ident"
-	"swapd/internal/storage/store"
-)
-
-// A line keeps at most maxSightings: two for each change, the first of the new and the last of the old.
-// Past that it is cut back to keptSightings, so that a flapping line is not cut on every record.
-const (
-	maxSightings  = 64
-	keptSightings = 48
-)
-
 // prune removes redundant sightings, in place: those without which no verdict changes.
 func (r *rules) prune(l line) line { return dropRedundant(l, r.judge(l)) }
 
@@ -90,77 +76,4 @@ func mergeIntoLater(l line, verdicts []verdict) bool {
 		nextShown.marks &^= continuous
 	}
 	return true
-}
-
-// truncate removes the first n sightings, in place. It keeps those that later verdicts depend on, and the last one
-// of each SIM that is still live at now, and marks them as having an unknown start.
-func (r *rules) truncate(l line, n int, now ident.Millis) line {
-	verdicts := slices.Clone(r.judge(l))
-	want := verdicts[n:]
-	needed := make([]bool, n)
-	for i := range n {
-		l[i].sim = verdicts[i].sim
-		l[i].marks = l[i].marks&continuous | l[i].startMarks()
-	}
-	for i := range n {
-		needed[i] = r.neededForNextRecord(l[i:], verdicts[i:], now)
-	}
-	l[n-1].marks |= historyCut
-
-	kept := 0
-	var without line
-	for i := range n {
-		if needed[i] {
-			kept++
-			continue
-		}
-		without = append(without[:0], l...)
-		if i == n-1 {
-			without[kept] = sighting{at: l[kept].at, marks: historyCut}
-		} else {
-			without = slices.Delete(without, kept, kept+1)
-		}
-		if !sameSwaps(r.judge(without)[len(without)-len(want):], want) {
-			kept++
-		} else {
-			l = l[:copy(l, without)]
-		}
-	}
-	return l
-}
-
-// neededForNextRecord reports whether a future record might be compared with l[0].
-func (r *rules) neededForNextRecord(l line, verdicts []verdict, now ident.Millis) bool {
-	onLine, onSIM := l[0].startMarks(), l[0].startMarks()
-	for i := 1; i < len(l); i++ {
-		onLine &^= l[i].startMarks()
-		if verdicts[i].sim == verdicts[0].sim {
-			onSIM &^= l[i].startMarks()
-		}
-	}
-	live := verdicts[0].sim == verdicts[len(l)-1].sim
-	for i, s := range l {
-		live = live || verdicts[i].sim == verdicts[0].sim && r.within(s.at, now)
-	}
-	return onLine != 0 || onSIM != 0 && live
-}
-
-func sameSwaps(a, b []verdict) bool {
-	return slices.EqualFunc(a, b, func(a, b verdict) bool {
-		return a.sim == b.sim && a.reasons[Device].Swap() == b.reasons[Device].Swap() && a.reasons[SIM].Swap() == b.reasons[SIM].Swap()
-	})
-}
-
-// limit truncates a line that has grown past maxSightings, and stores the swaps that it loses.
-func (r *rules) limit(tx *store.Tx, number ident.Number, l line) line {
-	if len(l) <= maxSightings {
-		return l
-	}
-	dropped := len(l) - keptSightings
-	r.judge(l)
-	r.keepCutSwaps(tx, number, l, l[dropped-1].at)
-	l = r.truncate(l, dropped, l[len(l)-1].at)
-	// Only dozens of SIMs that are live at once leave it too long. The oldest lose their place, and
-	// count as a swap if they come back.
-	return l[:copy(l, l[max(0, len(l)-maxSightings):])]
 }

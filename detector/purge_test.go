@@ -64,6 +64,60 @@ func TestPurgingChangesNoLaterVerdict(t *testing.T) {
 	})
 }
 
+func TestAPurgeRemembersThatASIMHadLapsed(t *testing.T) {
+	const day = 24
+	d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 20 * day * time.Hour})
+	require.NoError(t, d.Record([]ident.Attach{seen(0, phoneA, sim1), seen(2*day, phoneB, sim2), seen(8*day, 0, sim1), seen(11*day, 0, sim1)}, nil))
+	require.NoError(t, d.purge(t.Context(), hour(43*day)))
+	for _, kept := range d.table.readRecent(number, storedHistory(t, d, number)).recent {
+		require.NotEqual(t, phoneA, kept.device, "nothing is compared with it any more")
+	}
+	require.NoError(t, d.Record([]ident.Attach{seen(43*day, phoneA, sim1)}, nil))
+	require.Equal(t, swapAt(43*day), latest(d, number)[Device])
+}
+
+// sparseHistory makes up a short history, in which SIMs often lapse and most records lack a field.
+func sparseHistory(seed uint64, random *rand.Rand) (records []ident.Attach) {
+	at := epoch
+	for range 4 + random.IntN(8) {
+		at = at.Add(time.Duration(1+random.IntN(150)) * time.Hour)
+		a := ident.Attach{Number: number + ident.Number(seed), Time: at, Device: phoneA + ident.Device(random.IntN(2)), SIM: sim1 + ident.SIM(random.IntN(5)/2)}
+		if roll := random.IntN(10); roll < 4 {
+			a.Device = 0
+		} else if roll < 6 {
+			a.SIM = 0
+		}
+		records = append(records, a)
+	}
+	return records
+}
+
+func TestRepeatedPurgesChangeTheVerdictOfNoLaterRecord(t *testing.T) {
+	count := uint64(50 * histories)
+	if testing.Short() {
+		count = histories
+	}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		for seed := range count {
+			random := rand.New(rand.NewPCG(seed, 3))
+			records, monitored := sparseHistory(seed, random), time.Duration(1+random.IntN(500))*time.Hour
+			for i, a := range records {
+				b.apply(tx, records[i:i+1])
+				s, _ := b.table.find(a.Number)
+				for kind, want := range reference(records[:i+1], week) {
+					if got := b.table.entry(s).change(Kind(kind)); (got == Change{a.Time, true}) != (want.At == a.Time) {
+						t.Fatalf("the %v change is %v, not %v, with %v monitored, after %v", Kind(kind), got, want, monitored, records[:i+1])
+					}
+				}
+				for random.IntN(2) == 0 {
+					b.purge(tx, s, a.Time.Add(-monitored), a.Time)
+				}
+			}
+		}
+	}))
+}
+
 func TestAPurgeLoadsOnlyTheLinesThatAreDue(t *testing.T) {
 	d := open(t, t.TempDir(), Config{Monitored: 100 * time.Hour})
 	for line := range 50 {
