@@ -174,10 +174,18 @@ func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff, now ident.Millis) lin
 	if edge := len(l) - recent - 1; n > 0 && recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
 		changes != b.table.entry(s).changes() {
 		// Its time is the date of a swap that is to be forgotten, and the association held at cutoff too.
-		l[edge].at = cutoff - 1
+		b.rules.postdate(l, edge, cutoff-1)
 	}
 	b.save(tx, s, l, changes)
 	return l
+}
+
+// postdate gives a sighting a later time. If its SIM had stayed live until then, the longer gap must not make it lapse.
+func (r *rules) postdate(l line, i int, at ident.Millis) {
+	if r.judge(l)[i].reasons[SIM] == stillLive {
+		l[i].marks |= continuous
+	}
+	l[i].at = at
 }
 
 // dropDoubts removes a line's doubts up to a time, and returns the others.

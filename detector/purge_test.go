@@ -69,11 +69,22 @@ func TestAPurgeRemembersThatASIMHadLapsed(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 20 * day * time.Hour})
 	require.NoError(t, d.Record([]ident.Attach{seen(0, phoneA, sim1), seen(2*day, phoneB, sim2), seen(8*day, 0, sim1), seen(11*day, 0, sim1)}, nil))
 	require.NoError(t, d.purge(t.Context(), hour(43*day)))
-	for _, kept := range d.table.readRecent(number, storedHistory(t, d, number)).recent {
-		require.NotEqual(t, phoneA, kept.device, "nothing is compared with it any more")
+	steps, err := d.History(number)
+	require.NoError(t, err)
+	for _, step := range steps {
+		require.NotEqual(t, phoneA, step.Device, "nothing is compared with it any more")
 	}
 	require.NoError(t, d.Record([]ident.Attach{seen(43*day, phoneA, sim1)}, nil))
 	require.Equal(t, swapAt(43*day), latest(d, number)[Device])
+}
+
+func TestAPurgeRemembersThatASIMHadStayedLive(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 20 * time.Hour})
+	records := []ident.Attach{seen(129, phoneA, sim1), seen(251, phoneB, 0), seen(320, phoneA, sim2), seen(344, 0, sim1), seen(450, 0, sim1)}
+	require.NoError(t, d.Record(records, nil))
+	require.NoError(t, d.purge(t.Context(), hour(450)))
+	require.NoError(t, d.Record([]ident.Attach{seen(571, phoneA, sim1)}, nil))
+	require.Equal(t, swapAt(571), latest(d, number)[Device])
 }
 
 // sparseHistory makes up a short history, in which SIMs often lapse and most records lack a field.
