@@ -2,9 +2,6 @@ package delivery
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
 	"io"
 	"net/http"
@@ -24,16 +21,21 @@ const (
 	maxResponse = 4 << 10
 )
 
-// attempt posts an entry once, and returns the outcome.
-func (o *Outbox) attempt(ctx context.Context, seq uint64, e *entry) attemptResult {
-	status, retryAfter, err := o.post(ctx, *e)
+// attempt posts an entry once, unless its review has failed, and returns the outcome.
+func (o *Outbox) attempt(ctx context.Context, seq uint64, e *reviewedEntry) attemptResult {
+	var status int
+	var retryAfter time.Duration
+	err := e.reviewErr
+	if err == nil {
+		status, retryAfter, err = o.post(ctx, &e.entry)
+	}
 	now := ident.Now()
 	result := attemptResult{Seq: seq, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
 	if errors.Is(err, ErrWithheld) {
 		result.Outcome, result.withheld = giveUp, true
 		return result
 	}
-	result.target, result.unreachable, result.holdUntil = e.Sink.target(), isUnreachable(err), now.Add(retryAfter)
+	result.target, result.unreachable, result.holdUntil = e.target, isUnreachable(err), now.Add(retryAfter)
 	o.tracker.count(e.Client, status/100 == 2)
 	deadline := e.Queued.Add(o.config.RetryFor)
 	switch {
@@ -71,22 +73,10 @@ func delay(initial time.Duration, earlier int) time.Duration {
 	return b.NextBackOff()
 }
 
-// ErrWithheld makes a message a dead letter without sending it.
-const ErrWithheld = failure("not sent: the subscriber has refused this client")
-
-// BeforeAttempt has review called with a copy of each message that is about to be sent. It may change the sink, or return
-// an error, which fails the attempt. It must be set before Run.
-func (o *Outbox) BeforeAttempt(review func(*Message) error) { o.review = review }
-
-func (o *Outbox) post(ctx context.Context, e entry) (status int, retryAfter time.Duration, err error) {
+func (o *Outbox) post(ctx context.Context, e *entry) (status int, retryAfter time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.config.Timeout)
 	defer cancel()
-	if o.review != nil {
-		if err := o.review(&e.Message); err != nil {
-			return 0, 0, err
-		}
-	}
-	r, err := o.routeOf(&e)
+	r, err := o.routeOf(e)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -96,7 +86,7 @@ func (o *Outbox) post(ctx context.Context, e entry) (status int, retryAfter time
 	}
 	// An OAuth token that is refused is replaced, and the message is sent again at once.
 	for refused := ""; ; {
-		request, token, err := o.request(ctx, &e, r)
+		request, token, err := o.request(ctx, e, r)
 		if err != nil || token != "" && token == refused {
 			return status, 0, err
 		}
@@ -138,18 +128,6 @@ func (o *Outbox) request(ctx context.Context, e *entry, r route) (request *http.
 	request.Header["Webhook-Timestamp"] = []string{now}
 	request.Header["Webhook-Signature"] = []string{sign(o.config.Secrets(e.Client), e.ID, now, e.Body)}
 	return request, token, nil
-}
-
-// sign returns the signatures of Standard Webhooks, one for each secret.
-func sign(secrets [][]byte, id, timestamp, body string) string {
-	signed := []byte(id + "." + timestamp + "." + body)
-	signatures := make([]string, len(secrets))
-	for i, secret := range secrets {
-		mac := hmac.New(sha256.New, secret)
-		mac.Write(signed)
-		signatures[i] = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
-	}
-	return strings.Join(signatures, " ")
 }
 
 func parseRetryAfter(header string) time.Duration {

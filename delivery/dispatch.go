@@ -43,7 +43,7 @@ const stopGrace = 2 * time.Second
 // Outbox holds messages and delivers them.
 type Outbox struct {
 	config   Config
-	review   func(*Message) error
+	review   func(*store.Tx, *Message) error
 	log      *cmdlog.Log
 	db       *store.DB
 	commands commands

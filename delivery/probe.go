@@ -43,7 +43,7 @@ func (o *Outbox) TestEndpoint(ctx context.Context, client, id, source string) (T
 	}
 	start := time.Now()
 	m := Message{ID: uuid.NewString(), Client: client, Sink: endpoint.Reference(), Type: TestEventType}.AsCloudEvent(source, ident.At(start), data)
-	status, _, err := o.post(ctx, entry{Message: m})
+	status, _, err := o.post(ctx, &entry{Message: m})
 	return TestResult{
 		EventID: m.ID, Delivered: status/100 == 2, Millis: time.Since(start).Milliseconds(),
 		Attempt: Attempt{At: ident.At(start), Status: status, Error: describe(err)},

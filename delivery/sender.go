@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"swapd/internal/ident"
-	"swapd/internal/storage/store"
 )
 
 // send attempts one head, and goes on with others for as long as it can claim them without waiting. The caller has
@@ -13,11 +12,11 @@ func (q *endpointQueue) send(ctx, sending context.Context, c claim) {
 	o := q.outbox
 	for c != (claim{}) {
 		// Since the head was read, it may have been delivered, rescheduled or assigned to another node.
-		e, found, _ := pending.Read(o.db, store.Uint(c.seq))
-		current := found && e.Due == c.due && o.config.Shards.HasLine(e.Line) && !q.isHeld()
+		e := o.readReviewed(c.seq)
+		current := e != nil && e.Due == c.due && o.config.Shards.HasLine(e.Line) && !q.isHeld()
 		var result attemptResult
 		if current {
-			result = o.attempt(sending, c.seq, &e)
+			result = o.attempt(sending, c.seq, e)
 		}
 		q.limits.release()
 

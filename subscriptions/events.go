@@ -12,10 +12,16 @@ import (
 )
 
 // API returns the name of the CAMARA API for a kind of swap, as its paths and scopes have it.
-func API(kind detector.Kind) string { return kind.String() + "-swap-subscriptions" }
+func API(kind detector.Kind) string { return apis[kind] }
+
+// These are worked out once, since every event needs them several times.
+var (
+	apis         = [...]string{detector.Device: "device-swap-subscriptions", detector.SIM: "sim-swap-subscriptions"}
+	swappedTypes = [...]string{detector.Device: eventType(detector.Device, "swapped"), detector.SIM: eventType(detector.SIM, "swapped")}
+)
 
 // SwappedType returns the type of the event that tells of a swap.
-func SwappedType(kind detector.Kind) string { return eventType(kind, "swapped") }
+func SwappedType(kind detector.Kind) string { return swappedTypes[kind] }
 
 // CreateScope returns the scope that subscribing to a kind of swap needs.
 func CreateScope(kind detector.Kind) string { return API(kind) + ":" + SwappedType(kind) + ":create" }
@@ -30,8 +36,8 @@ func eventType(kind detector.Kind, name string) string {
 // KindOf reads the type of an event. It reports false for one that is not a subscription's.
 func KindOf(eventType string) (kind detector.Kind, isSwap, ok bool) {
 	for _, kind := range []detector.Kind{detector.Device, detector.SIM} {
-		if strings.HasPrefix(eventType, "org.camaraproject."+API(kind)+".") {
-			return kind, eventType == SwappedType(kind), true
+		if isSwap := eventType == SwappedType(kind); isSwap || strings.HasPrefix(eventType, "org.camaraproject."+API(kind)+".") {
+			return kind, isSwap, true
 		}
 	}
 	return 0, false, false
@@ -45,7 +51,7 @@ type eventData struct {
 }
 
 func swappedEvent(sub *Subscription, at, now ident.Millis) delivery.Message {
-	return message(sub, "swapped", at.String(), "", at, now)
+	return message(sub, SwappedType(sub.Kind), at.String(), "", at, now)
 }
 
 func endedEvent(sub *Subscription, why reason, now ident.Millis) delivery.Message {
@@ -53,12 +59,12 @@ func endedEvent(sub *Subscription, why reason, now ident.Millis) delivery.Messag
 	if sub.Version == Version02 {
 		name = "subscription-ends"
 	}
-	return message(sub, name, "ended", why, now, now)
+	return message(sub, eventType(sub.Kind, name), "ended", why, now, now)
 }
 
 // message builds an event. Its id follows from the subscription and the occasion,
 // so it is the same on every node and after every restart.
-func message(sub *Subscription, name, occasion string, why reason, at, now ident.Millis) delivery.Message {
+func message(sub *Subscription, eventType, occasion string, why reason, at, now ident.Millis) delivery.Message {
 	data := eventData{SubscriptionID: sub.ID, TerminationReason: why}
 	if !sub.Anonymous {
 		data.PhoneNumber = sub.Line
@@ -66,12 +72,12 @@ func message(sub *Subscription, name, occasion string, why reason, at, now ident
 	encoded, _ := json.Marshal(data) // Its shape is fixed.
 	return delivery.Message{
 		ID: uuid.NewSHA1(sub.ID, []byte(occasion)).String(), Stream: sub.ID.String(), Client: sub.Client, Line: sub.Line,
-		Sink: sub.Sink, Type: eventType(sub.Kind, name), Queued: now,
+		Sink: sub.Sink, Type: eventType, Queued: now,
 	}.AsCloudEvent(sub.Source, at, encoded)
 }
 
 func (w *Watchlist) swappedEvent(kind detector.Kind, line ident.Number, at, now ident.Millis) delivery.Message {
-	return w.message(eventType(kind, "swapped"), eventData{PhoneNumber: line}, at.String(), at, now)
+	return w.message(SwappedType(kind), eventData{PhoneNumber: line}, at.String(), at, now)
 }
 
 // endedEvent says that a line is no longer watched for a kind, or with no line that the list has lost a number or the kind.

@@ -113,11 +113,12 @@ func (s *Service) queueForLines(ctx context.Context, lines []ident.Number) error
 	if err != nil || active == 0 {
 		return err
 	}
+	var subs []Subscription
 	for len(lines) > 0 && ctx.Err() == nil {
-		var subs []Subscription
+		subs = subs[:0]
 		err := s.log.DB().View(func(tx *store.Tx) error {
 			for ; len(lines) > 0 && len(subs) < batchSize; lines = lines[1:] {
-				subs = append(subs, onLine(tx, lines[0])...)
+				subs = appendOnLine(subs, tx, lines[0])
 			}
 			return nil
 		})
@@ -152,41 +153,41 @@ func (s *Service) scanStep() error {
 	return s.queueFor(subs)
 }
 
+// queueFor queues the due events of those subscriptions that are on this node's lines. It overwrites subs.
 func (s *Service) queueFor(subs []Subscription) error {
-	var steps []step
-	for i := range subs {
-		if !s.config.Shards.HasLine(subs[i].Line) {
-			continue
-		}
-		due, err := s.dueStep(&subs[i])
-		if err != nil {
-			return err
-		}
-		if len(due.Swaps) > 0 || due.End != "" {
-			steps = append(steps, due)
-		}
+	subs = slices.DeleteFunc(subs, func(sub Subscription) bool { return !s.config.Shards.HasLine(sub.Line) })
+	steps, err := s.dueSteps(subs)
+	if err != nil {
+		return err
 	}
-	return s.appendSteps(steps)
+	return s.appendSteps(slices.DeleteFunc(steps, func(due step) bool { return len(due.Swaps) == 0 && due.End == "" }))
 }
 
-// dueStep returns a step that holds the swaps after the subscription's cursor.
+// dueSteps returns a step for each subscription, which holds the swaps after its cursor.
 //
 // A refusal of consent ends the subscriptions that exist. One that was made after it, which the first release allowed,
 // ends here.
-func (s *Service) dueStep(sub *Subscription) (due step, err error) {
-	due = step{Line: sub.Line, ID: sub.ID}
-	if sub.Ended != 0 {
-		return due, nil
+func (s *Service) dueSteps(subs []Subscription) (steps []step, err error) {
+	steps = make([]step, len(subs))
+	for i := range subs {
+		sub := &subs[i]
+		steps[i] = step{Line: sub.Line, ID: sub.ID}
+		if sub.Ended != 0 {
+			continue
+		}
+		if steps[i].Swaps, err = s.config.Lines.SwapsAfter(sub.Line, sub.Kind, sub.Cursor); err != nil {
+			return nil, err
+		}
 	}
-	due.Swaps, err = s.config.Lines.SwapsAfter(sub.Line, sub.Kind, sub.Cursor)
-	if err != nil || len(due.Swaps) == 0 || s.config.Refuses == nil {
-		return due, err
-	}
-	refused, err := s.config.Refuses(sub.Client, API(sub.Kind), sub.Line)
-	if refused {
-		due.Swaps, due.End = nil, terminated
-	}
-	return due, err
+	err = s.log.DB().View(func(tx *store.Tx) error {
+		for i := range subs {
+			if sub := &subs[i]; len(steps[i].Swaps) > 0 && s.refuses(tx, sub.Client, sub.Kind, sub.Line) {
+				steps[i].Swaps, steps[i].End = nil, terminated
+			}
+		}
+		return nil
+	})
+	return steps, err
 }
 
 // appendSteps applies steps through the command log.

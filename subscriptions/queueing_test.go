@@ -132,7 +132,7 @@ func TestANodeQueuesTheEventsOfAShardWhenItGetsIt(t *testing.T) {
 
 func TestASubscriptionThatWasMadeAfterARefusalEndsInPlaceOfItsNextEvent(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
-		f.config.Refuses = func(_, _ string, number ident.Number) (bool, error) { return number == line, nil }
+		f.config.Refuses = func(_ *store.Tx, _, _ string, number ident.Number) bool { return number == line }
 		f.run()
 		f.subscribe(terms(line))
 		f.subscribe(terms(line + 1))

@@ -194,7 +194,9 @@ func (s *Service) QuotasUsed() (map[string]int64, error) {
 	return used, err
 }
 
-func onLine(tx *store.Tx, line ident.Number) (all []Subscription) {
+func onLine(tx *store.Tx, line ident.Number) []Subscription { return appendOnLine(nil, tx, line) }
+
+func appendOnLine(all []Subscription, tx *store.Tx, line ident.Number) []Subscription {
 	for _, sub := range records.Prefixed(tx, line.Key()) {
 		all = append(all, sub)
 	}

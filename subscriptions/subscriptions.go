@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -83,7 +84,7 @@ type Config struct {
 	Lines  *detector.Detector
 	Outbox *delivery.Outbox
 	// Refuses, if set, reports whether a line's subscriber does not let a client use an API.
-	Refuses func(client, api string, line ident.Number) (bool, error)
+	Refuses func(tx *store.Tx, client, api string, line ident.Number) bool
 	// MayWatch, if set, reports whether a client may still use some APIs on a line that it put on a watchlist for a purpose.
 	MayWatch func(client, purpose string, apis []string, line ident.Number) (bool, error)
 	// Watermark returns a moment before which every attach has been recorded.
@@ -159,27 +160,27 @@ func (s *Service) Create(terms Terms) (Subscription, error) {
 
 // Delete ends a subscription, after the events that are due to it, and removes it.
 func (s *Service) Delete(sub Subscription) error {
-	due, err := s.dueStep(&sub)
-	if err != nil {
-		return err
-	}
-	due.End = deleted
-	return s.advance(advanceCommand{At: ident.Now(), Steps: []step{due}})
+	return s.endAfterDueEvents([]Subscription{sub}, deleted)
 }
 
 // EndAfter ends a client's subscriptions to an API on a line that would last beyond a time, as when consent is cut short.
 func (s *Service) EndAfter(client, api string, line ident.Number, until ident.Millis) error {
 	subs, err := s.OnLine(line)
-	var steps []step
-	for _, sub := range subs {
-		if sub.Client == client && API(sub.Kind) == api && sub.Ended == 0 && (sub.Expires == 0 || sub.Expires > until) {
-			due, dueErr := s.dueStep(&sub)
-			due.End = terminated
-			steps, err = append(steps, due), cmp.Or(err, dueErr)
-		}
-	}
 	if err != nil {
 		return err
+	}
+	return s.endAfterDueEvents(slices.DeleteFunc(subs, func(sub Subscription) bool {
+		return sub.Client != client || API(sub.Kind) != api || sub.Ended != 0 || sub.Expires != 0 && sub.Expires <= until
+	}), terminated)
+}
+
+func (s *Service) endAfterDueEvents(subs []Subscription, why reason) error {
+	steps, err := s.dueSteps(subs)
+	if err != nil {
+		return err
+	}
+	for i := range steps {
+		steps[i].End = why
 	}
 	return s.appendSteps(steps)
 }

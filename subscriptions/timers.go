@@ -51,11 +51,11 @@ func (s *Service) fireTimers(ctx context.Context) (time.Duration, error) {
 	if err != nil || len(due) == 0 {
 		return max(wait, 10*ident.Now().Sub(now)), err // Spend at most a tenth of the time on timers that must wait.
 	}
-	steps := make([]step, len(due))
+	steps, err := s.dueSteps(due)
+	if err != nil {
+		return 0, err
+	}
 	for i := range due {
-		if steps[i], err = s.dueStep(&due[i]); err != nil {
-			return 0, err
-		}
 		_, steps[i].End = due[i].deadline()
 	}
 	return 0, s.appendSteps(steps)

@@ -164,8 +164,8 @@ func (p *parts) wireDelivery() (err error) {
 	p.Subscriptions = subscriptions.New(p.Log, subscriptions.Config{
 		ClientQuota: c.ClientQuota, LineQuota: c.LineQuota,
 		Lines: p.Lines, Outbox: p.Outbox, Watermark: p.trust.Watermark, Shards: p.Shards, Log: p.log,
-		Refuses: func(client, api string, line ident.Number) (bool, error) {
-			return p.Consents.Refuses(client, api, line)
+		Refuses: func(tx *store.Tx, client, api string, line ident.Number) bool {
+			return p.Consents.RefusesIn(tx, client, api, line)
 		},
 		MayWatch: p.mayWatch,
 	})

@@ -37,11 +37,23 @@ func (l *Ledger) read(client, purpose, api string, line ident.Number) (status, e
 }
 
 // Refuses reports whether the subscriber has refused a client, and allows it the API for no purpose at all.
-func (l *Ledger) Refuses(client, api string, line ident.Number) (bool, error) {
-	f, _, err := consents.Read(l.log.DB(), line.Key())
+func (l *Ledger) Refuses(client, api string, line ident.Number) (refuses bool, err error) {
+	err = l.log.DB().View(func(tx *store.Tx) error {
+		refuses = l.RefusesIn(tx, client, api, line)
+		return nil
+	})
+	return refuses, err
+}
+
+// RefusesIn is Refuses within a transaction.
+func (l *Ledger) RefusesIn(tx *store.Tx, client, api string, line ident.Number) bool {
+	f, found := consents.Get(tx, line.Key())
+	if !found {
+		return false
+	}
 	now := ident.Now()
 	allowed := slices.ContainsFunc(f.Records, func(r Record) bool { return f.record(client, r.Purpose, api).grantsAt(now) })
-	return f.anyRefusal(client).refuses() && !allowed, err
+	return f.anyRefusal(client).refuses() && !allowed
 }
 
 // Check says whether the subscriber allows a three-legged grant. If the grant is still to be issued, and so has no

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
-	"sync"
 
 	bolterrors "go.etcd.io/bbolt/errors"
 )
@@ -19,18 +18,9 @@ const BlobOverhead = 40
 
 var blobKey = []byte{0}
 
-// blobBuffers holds the copies that committed transactions have no more use for. A backlog writes gigabytes of blobs, which
-// would otherwise keep the collector busy.
-var blobBuffers = sync.Pool{New: func() any { return new(blobBuffer) }}
-
-// blobBuffer is as large as the usual blob. A larger one gets memory of its own.
-type blobBuffer [64 << 10]byte
-
 // Put sets value number n to the parts, joined.
 func (s BlobBucket) Put(tx *Tx, n uint64, parts ...[]byte) {
-	buffer := blobBuffers.Get().(*blobBuffer)
-	tx.OnCommit(func() { blobBuffers.Put(buffer) })
-	key, value := Uint(n), buffer[:0]
+	key, value := Uint(n), tx.borrowBuffer()[:0]
 	for _, part := range parts {
 		value = append(value, part...)
 	}

@@ -71,7 +71,7 @@ func (b Bucket) Get(tx *Tx, key []byte) ([]byte, bool) {
 
 // Put sets the value of key.
 func (b Bucket) Put(tx *Tx, key, value []byte) {
-	stored := append(make([]byte, 0, len(value)+crc32.Size), value...)
+	stored := append(tx.room(len(value)+crc32.Size), value...)
 	b.putStored(tx, key, appendChecksum(key, stored))
 }
 

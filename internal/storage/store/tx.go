@@ -20,8 +20,10 @@ type Tx struct {
 	err   error
 
 	buckets  []openBucket
-	counters map[bucketKey]int64 // Those that have changed.
+	counters map[bucketKey]*int64 // Those that have changed.
 	scratch  []byte
+	// spare is what room has left of its latest buffer.
+	spare []byte
 }
 
 type openBucket struct {
