@@ -26,8 +26,9 @@ func appendEntry(changes []byte, s slot, e *entry) []byte {
 	return append(appendHeader(changes, s, entrySize), e[:]...)
 }
 
-func appendStamp(changes []byte, s slot, e *entry) []byte {
-	return append(appendHeader(changes, s, stampSize), e[newest:stampsEnd]...)
+func appendStamp(changes []byte, s slot, newest sighting) []byte {
+	changes = appendHeader(changes, s, stampSize)
+	return le.AppendUint64(changes, newest.stamp())[:len(changes)+stampSize]
 }
 
 // An edit is a value (52 bits), and above it where that goes. It is usually a word and its place in the run, which then ends

@@ -75,17 +75,23 @@ func (t *table) replace(s slot, next *entry) {
 	*e = *next
 }
 
+// setFirst makes a sighting all that an empty entry has. The open batch must have added the row.
+func (t *table) setFirst(e *entry, first sighting) {
+	e[flagsAt] = 0
+	encodeSighting(e[previous:], first)
+	encodeSighting(e[newest:], first)
+	clear(e[changesAt:])
+	t.open.counts.known++
+}
+
 // setNewest gives an entry's newest sighting another time and marks. It costs the writer and the journal far less than replace.
 // Readers see it at once, so it is only for a record that tells nothing new. At most that ends a doubt which the record disproves.
 func (t *table) setNewest(s slot, e *entry, moved sighting) {
-	d := t.open
-	if s < d.firstNew {
-		d.undo = appendStamp(d.undo, s, e)
+	if d := t.open; s < d.firstNew {
+		d.undo = appendStamp(d.undo, s, e.sighting(newest))
+		d.changes = appendStamp(d.changes, s, moved)
 	}
 	encodeSighting(e[newest:], moved)
-	if s < d.firstNew {
-		d.changes = appendStamp(d.changes, s, e)
-	}
 }
 
 // setRunEnd is like setNewest, for a run whose first few words the entry has already.

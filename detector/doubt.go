@@ -139,7 +139,9 @@ func (r *rules) unexplained(l line, s sighting) ident.Identifiers {
 // notCurrent returns the identifiers of a sighting that would be swaps if it were the line's next.
 func (r *rules) notCurrent(l line, s sighting) (swapped ident.Identifiers) {
 	r.judge(l)
-	for kind, why := range r.next(s, nil, false).reasons {
+	var v verdict
+	r.next(&v, s, nil, false)
+	for kind, why := range v.reasons {
 		if why.Swap() {
 			swapped |= Kind(kind).Identifier()
 		}

@@ -155,8 +155,10 @@ func decodeSighting(b []byte) sighting {
 	}
 }
 
+func (s sighting) stamp() uint64 { return uint64(s.marks) | uint64(s.at)<<8 }
+
 func encodeSighting(b []byte, s sighting) {
-	le.PutUint64(b, uint64(s.marks)|uint64(s.at)<<8)
+	le.PutUint64(b, s.stamp())
 	le.PutUint64(b[7:], uint64(s.device))
 	le.PutUint64(b[12:], uint64(s.device)>>40|uint64(s.sim)<<8)
 }

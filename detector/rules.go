@@ -100,20 +100,22 @@ func (r *rules) judge(l line) []verdict {
 		listedDevices: r.listedDevices[:0],
 	}
 	cut := l.cutAt()
+	verdicts := slices.Grow(r.verdicts, len(l))[:len(l)]
 	for i, s := range l {
 		// Up to the cut, the same marks stand for history that was dropped.
 		fromBaseline := s.marks&startsUnknown != 0 && s.at > cut
-		r.verdicts = append(r.verdicts, r.next(s, l[i+1:], fromBaseline))
+		r.next(&verdicts[i], s, l[i+1:], fromBaseline)
+		r.verdicts = verdicts[:i+1]
 	}
 	r.provisionUpTo(math.MaxInt64)
 	return r.verdicts
 }
 
-// next applies the rules to one more sighting. later holds those that follow it.
-func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
+// next applies the rules to one more sighting, and sets its verdict. later holds the sightings that follow it.
+func (r *rules) next(v *verdict, s sighting, later line, fromBaseline bool) {
 	provisioned := r.provisionUpTo(s.at)
 	r.anyLate = r.anyLate || s.marks&outOfOrder != 0
-	v := verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline || provisioned}
+	*v = verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline || provisioned}
 	state := r.state(v.sim)
 	stayedLive := s.marks&continuous != 0 && state.shown != 0 || state.listed
 	v.continuous = s.sim != 0 && (r.within(state.shown, s.at) || stayedLive && r.overlap > 0)
@@ -149,7 +151,6 @@ func (r *rules) next(s sighting, later line, fromBaseline bool) verdict {
 	if fromBaseline || r.anyListed || len(r.listedDevices) > 0 { // On a line without a baseline it would change nothing.
 		r.updateListed(s, state, v, fromBaseline)
 	}
-	return v
 }
 
 // keptTurns is how many returns of a SIM are kept after a swap. Provisioning that is read later may show such a return
@@ -204,7 +205,7 @@ func (r *rules) judgeDevice(s sighting, state *simState, listedDevice bool) Reas
 }
 
 // updateListed keeps track of what baselines have listed, and the network has not yet confirmed or replaced.
-func (r *rules) updateListed(s sighting, state *simState, v verdict, fromBaseline bool) {
+func (r *rules) updateListed(s sighting, state *simState, v *verdict, fromBaseline bool) {
 	if v.reasons[SIM] == changed && r.anyListed {
 		for i := range r.sims {
 			r.sims[i].listed = false

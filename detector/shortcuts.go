@@ -9,21 +9,28 @@ import (
 // The shortcuts do what applyRules would, for the records that are most of a feed. Each takes a line's slot and
 // entry, and reports whether it applied.
 
-// applyFirst handles a line's first record.
+// applyFirst handles the first record of a line that the open batch has added.
 func (b *batch) applyFirst(s slot, e *entry, a *ident.Attach) bool {
-	if !e.empty() || a.Shows() == 0 {
+	if !e.empty() || a.Shows() == 0 || s < b.table.open.firstNew {
 		return false
 	}
-	var changes [len(kinds)]Change
+	b.table.setFirst(e, sightingOf(a))
 	for _, kind := range kinds {
 		if a.Shows()&kind.Identifier() != 0 {
-			changes[kind] = Change{At: a.Time, Swapped: true}
-			b.swaps = append(b.swaps, Swap{a.Number, kind, a.Time, true, a.Device})
+			e.setChange(kind, Change{At: a.Time, Swapped: true})
+			b.announceFirst(a, kind)
 		}
 	}
-	next := newEntry(a.Number, line{sightingOf(a)}, changes)
-	b.table.replace(s, &next)
 	return true
+}
+
+// announceFirst notes a line's first phone or SIM as a swap. It fills that in where it is kept, since copying what has just
+// been written stalls the processor.
+func (b *batch) announceFirst(a *ident.Attach, kind Kind) {
+	b.swaps = append(b.swaps, Swap{})
+	swap := &b.swaps[len(b.swaps)-1]
+	swap.Number, swap.Kind, swap.First = a.Number, kind, true
+	swap.At, swap.Device = a.Time, a.Device
 }
 
 // applyFirstOfKind handles the first phone of a line that has shown only one SIM, or the first SIM of one that has shown only
@@ -45,7 +52,7 @@ func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
 		seen.marks |= continuous
 	}
 	b.table.setFirstOfKind(s, e, append(run, seen.word()), both, kind)
-	b.swaps = append(b.swaps, Swap{a.Number, kind, a.Time, true, a.Device})
+	b.announceFirst(a, kind)
 	return true
 }
 

@@ -58,8 +58,9 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 		raw.text[imei], raw.stray = nil, nil
 	}
 	// It is read into its place in the batch, since copying what has just been written stalls the processor.
-	b.Attaches = append(b.Attaches, ident.Attach{Arrived: arrival.Published})
+	b.Attaches = append(b.Attaches, ident.Attach{})
 	last := len(b.Attaches) - 1
+	b.Attaches[last].Arrived = arrival.Published
 	plain := d.readPlain(&b.Attaches[last], raw)
 	if a := &b.Attaches[last]; plain && d.isOrdinary(a, raw, &arrival) {
 		b.countProbe(raw, a, false)
