@@ -23,7 +23,7 @@ func (m Message) AsCloudEvent(source string, at ident.Millis, data []byte) Messa
 	e.SetType(m.Type)
 	e.SetTime(at.Time())
 	e.SetDataContentType(event.ApplicationJSON)
-	e.DataEncoded = data       // SetData would take bytes for binary, and write them in base64.
+	e.DataEncoded = data // SetData would take bytes for binary, and write them in base64.
 	var body strings.Builder
 	body.Grow(usualEnvelope + len(data))
 	_ = event.WriteJson(&e, &body) // It fails only on an unknown version of the specification.
