@@ -84,6 +84,7 @@ func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
 		seen.marks |= suspectClock
 	}
 	if a.Origin != ident.Rejected && a.Origin != ident.Ended {
+		open = b.rules.doubtBeforeCut(open, l, a)
 		before := b.table.entry(s).changes()
 		l = b.addSighting(tx, s, l, seen)
 		after := b.table.entry(s).changes()

@@ -30,6 +30,7 @@ const (
 	backdated       DoubtCause = "backdated"
 	lostStart       DoubtCause = "lost-start"
 	baselineDiffers DoubtCause = "baseline"
+	beforeCut       DoubtCause = "before-cut"
 	fieldLapse      DoubtCause = "field-lapse"
 	clockLapse      DoubtCause = "clock-lapse"
 )
@@ -53,6 +54,8 @@ func (d Doubt) Explain() string {
 		return "a session ended on a new " + what + ", and its start was never reported"
 	case baselineDiffers:
 		return "a baseline listed a " + what + " that the line had left"
+	case beforeCut:
+		return "a record from before the history that is kept suggests that the line has since changed its " + what
 	case fieldLapse:
 		return "this line was seen while the network was not reporting which " + what + " it used"
 	case clockLapse:
@@ -211,8 +214,8 @@ func (r *rules) settles(l line, d Doubt) bool {
 			continue
 		}
 		waitingFor = slices.DeleteFunc(waitingFor, func(sim ident.SIM) bool { return sim == verdicts[i].sim })
-		// Seeing the new phone again does not tell when it came.
-		if len(waitingFor) == 0 && d.Cause != clockLapse || verdicts[i].reasons[d.Kind].Swap() {
+		// Seeing the phone again does not tell when it came.
+		if len(waitingFor) == 0 && d.Cause != clockLapse && d.Cause != beforeCut || verdicts[i].reasons[d.Kind].Swap() {
 			return true
 		}
 	}

@@ -26,7 +26,7 @@ const (
 	// continuous says that the SIM stayed live all the way from its previous sighting in the history. It replaces
 	// the sightings between the two, which were pruned.
 	continuous
-	// historyCut says that the history before this sighting was dropped. Earlier records are ignored, since there
+	// historyCut says that the history before this sighting was dropped. Most earlier records cannot be added, since there
 	// is nothing left to compare them with.
 	historyCut
 	// outOfOrder is set on a sighting that arrived late, and on each one without an IMSI that a late one precedes.
@@ -81,6 +81,24 @@ func (l line) cutAt() ident.Millis {
 	return 0
 }
 
+// isCutOff reports whether a sighting belongs to the history that was dropped. A cut keeps the last phone and the last SIM
+// before it. So a sighting that would take the place of one of those is news, and no repeat of what was dropped.
+func (l line) isCutOff(s sighting) bool {
+	cut := l.cutAt()
+	if s.at > cut {
+		return false
+	}
+	var before, after ident.Identifiers
+	for _, kept := range l {
+		if kept.at < s.at {
+			before |= kept.identifiers()
+		} else if kept.at <= cut {
+			after |= kept.identifiers()
+		}
+	}
+	return s.identifiers()&before&^after == 0 || s.at == cut
+}
+
 // deviceAt returns the device that the line showed at exactly that time, or 0.
 func (l line) deviceAt(at ident.Millis) (device ident.Device) {
 	for _, s := range l {
@@ -117,10 +135,10 @@ func (l line) neverHad(s sighting) ident.Identifiers {
 	return s.identifiers() & others &^ same
 }
 
-// add inserts a sighting at its time. It reports false if the sighting is a duplicate, or is older than the cut.
+// add inserts a sighting at its time. It reports false if the sighting is a duplicate, or has no place before the cut.
 func (l line) add(s sighting) (line, bool) {
 	i, repeat := slices.BinarySearchFunc(l, s, inTimeOrder)
-	if repeat || s.at <= l.cutAt() || s.startMarks() == 0 {
+	if repeat || l.isCutOff(s) || s.startMarks() == 0 {
 		return l, false
 	}
 	var simFound bool
@@ -142,6 +160,9 @@ func (l line) add(s sighting) (line, bool) {
 	}
 	if s.marks&knownStart != 0 {
 		s.marks &^= startsUnknown // It is the start that the baseline did not know.
+	}
+	if s.at <= l.cutAt() {
+		s.marks = s.marks&^knownStart | s.startMarks()
 	}
 	l = slices.Insert(l, i, s)
 	if late := i < len(l)-1; late {

@@ -101,7 +101,7 @@ func (d *Detector) purge(ctx context.Context, now ident.Millis) error {
 		if len(due) > 0 {
 			err := d.write(func(tx *store.Tx, b *batch) {
 				for _, s := range due {
-					b.purge(tx, s, cutoff, now)
+					b.purge(tx, s, cutoff)
 				}
 				if len(b.table.open.changes) > 0 {
 					horizons.Put(tx, checkpointDueKey, cutoff)
@@ -142,16 +142,16 @@ func (e *entry) mayHoldBefore(cutoff ident.Millis) bool {
 }
 
 // purge removes a line's history from before cutoff, except what later records must be compared with.
-func (b *batch) purge(tx *store.Tx, s slot, cutoff, now ident.Millis) {
+func (b *batch) purge(tx *store.Tx, s slot, cutoff ident.Millis) {
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
 	open := b.dropDoubts(tx, s, cutoff-1)
-	l := b.purgeHistory(tx, s, cutoff, now)
-	b.table.purgeHints.set(s, b.rules.nextToPurge(l, open, cutoff, now))
+	l := b.purgeHistory(tx, s, cutoff)
+	b.table.purgeHints.set(s, b.rules.nextToPurge(l, open, cutoff))
 }
 
 // purgeHistory returns the sightings that are left.
-func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff, now ident.Millis) line {
+func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff ident.Millis) line {
 	l, changes := b.load(tx, s), b.table.entry(s).changes()
 	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
 	kept := b.rules.provisions.dropUpTo(cutoff - 1)
@@ -169,7 +169,7 @@ func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff, now ident.Millis) lin
 	}
 	recent := len(l) - n
 	if n > 0 {
-		l = b.rules.truncate(l, n, now)
+		l = b.rules.truncate(l, n, cutoff)
 	}
 	if edge := len(l) - recent - 1; n > 0 && recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
 		changes != b.table.entry(s).changes() {
@@ -180,12 +180,22 @@ func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff, now ident.Millis) lin
 	return l
 }
 
-// postdate gives a sighting a later time. If its SIM had stayed live until then, the longer gap must not make it lapse.
+// postdate gives a sighting a later time, up to the one given, unless later records would then be judged differently. So
+// that its SIM is not live for longer than it was, the new time is an overlap earlier if the SIM did not stay live.
 func (r *rules) postdate(l line, i int, at ident.Millis) {
+	original, later := l[i], len(l)-i-1
+	want := r.outlook(l, later, at+1)
 	if r.judge(l)[i].reasons[SIM] == stillLive {
-		l[i].marks |= continuous
+		l[i].marks |= continuous // The longer gap must not make it lapse.
 	}
-	l[i].at = at
+	if l[i+1].marks&continuous != 0 {
+		l[i].at = at
+	} else {
+		l[i].at = max(l[i].at, at-r.overlap)
+	}
+	if !want.equals(r.outlook(l, later, at+1)) {
+		l[i] = original
+	}
 }
 
 // dropDoubts removes a line's doubts up to a time, and returns the others.

@@ -45,11 +45,11 @@ func TestAStartRunsACheckpointOnlyIfAPurgeStillLacksOne(t *testing.T) {
 func TestPurgingChangesNoLaterVerdict(t *testing.T) {
 	eachHistory(t, false, func(d *Detector, records []ident.Attach, random *rand.Rand) {
 		split := random.IntN(len(records))
-		now, cutoff := records[split].Time, records[random.IntN(split+1)].Time
+		cutoff := records[random.IntN(split+1)].Time
 		require.NoError(t, d.Record(records[:split+1], nil))
 		require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 			s, _ := d.table.find(records[0].Number)
-			b.purge(tx, s, cutoff, now)
+			b.purge(tx, s, cutoff)
 		}))
 		require.NoError(t, d.Record(records[split+1:], nil))
 		got := latest(d, records[0].Number)
@@ -122,7 +122,7 @@ func TestRepeatedPurgesChangeTheVerdictOfNoLaterRecord(t *testing.T) {
 					}
 				}
 				for random.IntN(2) == 0 {
-					b.purge(tx, s, a.Time.Add(-monitored), a.Time)
+					b.purge(tx, s, a.Time.Add(-monitored))
 				}
 			}
 		}

@@ -35,10 +35,10 @@ func (h purgeHints) lower(s slot, at ident.Millis) {
 }
 
 // nextToPurge returns the time of the oldest thing that a later purge could remove from a line that has just been purged.
-func (r *rules) nextToPurge(l line, open []Doubt, cutoff, now ident.Millis) ident.Millis {
+func (r *rules) nextToPurge(l line, open []Doubt, cutoff ident.Millis) ident.Millis {
 	next := never
 	for _, s := range l {
-		if s.at >= cutoff || r.within(s.at, now) { // A live SIM's sighting goes once the overlap has passed.
+		if s.at >= cutoff || r.within(s.at, cutoff) { // A live SIM's sighting goes once the overlap has passed.
 			next = min(next, s.at)
 		}
 	}

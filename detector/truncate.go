@@ -1,8 +1,8 @@
 package detector
 
 import (
-	"maps"
 	"slices"
+	"sync"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -23,54 +23,71 @@ func (r *rules) limit(tx *store.Tx, number ident.Number, l line) line {
 	dropped := len(l) - keptSightings
 	r.judge(l)
 	r.keepCutSwaps(tx, number, l, l[dropped-1].at)
-	l = r.truncate(l, dropped, l[len(l)-1].at)
+	l = r.truncate(l, dropped, l[dropped-1].at)
 	// Only dozens of SIMs that are live at once leave it too long. The oldest lose their place, and
 	// count as a swap if they come back.
 	return l[:copy(l, l[max(0, len(l)-maxSightings):])]
 }
 
-// truncate removes the first n sightings, in place. It keeps those that the verdicts of later sightings and future records
-// depend on, and marks them as having an unknown start.
-func (r *rules) truncate(l line, n int, now ident.Millis) line {
-	verdicts := slices.Clone(r.judge(l))
-	want, ending := verdicts[n:], r.ending(now)
-	needed := make([]bool, n)
+// truncate removes the first n sightings, in place. It keeps those that the verdicts of later sightings depend on, and those
+// that any record dated from cutoff on might be compared with, however late it comes. It marks them as having an unknown start.
+func (r *rules) truncate(l line, n int, cutoff ident.Millis) line {
+	original, verdicts := slices.Clone(l), slices.Clone(r.judge(l))
+	anyLate, later := r.anyLate, len(l)-n
+	// A line with dozens of live SIMs is truncated on every record, and needs all that it has. It is spared the comparing.
+	want := sync.OnceValue(func() outlook { return r.outlook(original, later, cutoff) })
+
+	// A sighting that names its SIM needs no other to tell it. But what late records have left uncertain must stay so.
 	for i := range n {
 		l[i].sim = verdicts[i].sim
 		l[i].marks = l[i].marks&continuous | l[i].startMarks()
 	}
-	for i := range n {
-		needed[i] = r.neededForNextRecord(l[i:], verdicts[i:], now)
-	}
 	l[n-1].marks |= historyCut
+	if anyLate && !want().equals(r.outlook(l, later, cutoff)) {
+		for i, s := range original[:n] {
+			s.marks = s.marks&(continuous|outOfOrder|standsIn) | s.startMarks() | l[i].marks&historyCut
+			l[i] = s
+		}
+	}
 
-	kept := 0
-	var without line
+	needed := make([]bool, n)
 	for i := range n {
-		if needed[i] {
-			kept++
-			continue
-		}
-		without = append(without[:0], l...)
-		if i == n-1 {
-			without[kept] = sighting{at: l[kept].at, marks: historyCut}
+		needed[i] = i == n-1 || r.neededForNextRecord(l[i:n], verdicts[i:n], cutoff)
+	}
+	kept := 0
+	for i := range n {
+		if !needed[i] && want().equals(r.outlook(slices.Concat(l[:kept], l[kept+1:]), later, cutoff)) {
+			l = slices.Delete(l, kept, kept+1)
 		} else {
-			without = slices.Delete(without, kept, kept+1)
-		}
-		got := r.judge(without)
-		// A blank sighting at the cut goes to the SIM that was seen last, and must not keep another one live.
-		isMisplaced := i == n-1 && got[kept].sim != 0 && got[kept].sim != verdicts[i].sim
-		if isMisplaced || !sameSwaps(got[len(got)-len(want):], want) || !r.ending(now).equals(ending) {
 			kept++
-		} else {
-			l = l[:copy(l, without)]
 		}
 	}
 	return l
 }
 
-// neededForNextRecord reports whether a future record might be compared with l[0].
-func (r *rules) neededForNextRecord(l line, verdicts []verdict, now ident.Millis) bool {
+// doubtBeforeCut adds the doubts that a live feed's record raises if it is too old to be added to its line. What followed it
+// is no longer known, so it may have been the last before the cut. If it shows another phone, a later sighting is then a return.
+// Rows of files raise none, since an export of history repeats all that was dropped.
+func (r *rules) doubtBeforeCut(open []Doubt, l line, a *ident.Attach) []Doubt {
+	moved := sightingOf(a)
+	if !l.isCutOff(moved) || a.Arrived == 0 || a.Origin == ident.Baseline {
+		return open
+	}
+	r.judge(l)
+	known := r.changes(l, [len(kinds)]Change{})
+	moved.at = l.cutAt() + 1
+	l, _ = slices.Clone(l).add(moved)
+	r.judge(l)
+	for kind, change := range r.changes(l, [len(kinds)]Change{}) {
+		if change.Swapped && change.At > max(moved.at, known[kind].At) {
+			open = withDoubt(open, Doubt{Kind: Kind(kind), At: change.At, Cause: beforeCut})
+		}
+	}
+	return open
+}
+
+// neededForNextRecord reports whether a record that follows a line, from a time on, might be compared with l[0].
+func (r *rules) neededForNextRecord(l line, verdicts []verdict, from ident.Millis) bool {
 	onLine, onSIM := l[0].startMarks(), l[0].startMarks()
 	for i := 1; i < len(l); i++ {
 		onLine &^= l[i].startMarks()
@@ -84,36 +101,7 @@ func (r *rules) neededForNextRecord(l line, verdicts []verdict, now ident.Millis
 	}
 	live := verdicts[0].sim == verdicts[len(l)-1].sim
 	for i, s := range l {
-		live = live || verdicts[i].sim == verdicts[0].sim && r.within(s.at, now)
+		live = live || verdicts[i].sim == verdicts[0].sim && r.within(s.at, from)
 	}
 	return onLine != 0 || onSIM != 0 && live
-}
-
-func sameSwaps(a, b []verdict) bool {
-	return slices.EqualFunc(a, b, func(a, b verdict) bool {
-		return a.sim == b.sim && a.reasons[Device].Swap() == b.reasons[Device].Swap() && a.reasons[SIM].Swap() == b.reasons[SIM].Swap()
-	})
-}
-
-// ending is what a line's next record will be compared with.
-type ending struct {
-	lastSIM    ident.SIM
-	lastDevice ident.Device
-	// phones has the phone, or 0, of each SIM that is live.
-	phones map[ident.SIM]ident.Device
-}
-
-// ending returns that of the line which was judged last.
-func (r *rules) ending(now ident.Millis) ending {
-	e := ending{r.lastSIM, r.lastDevice, map[ident.SIM]ident.Device{}}
-	for _, state := range r.sims {
-		if state.sim != 0 && (state.sim == r.lastSIM || r.within(state.seen, now)) {
-			e.phones[state.sim] = state.device
-		}
-	}
-	return e
-}
-
-func (e ending) equals(other ending) bool {
-	return e.lastSIM == other.lastSIM && e.lastDevice == other.lastDevice && maps.Equal(e.phones, other.phones)
 }

@@ -1,0 +1,155 @@
+package detector
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+func daysAgo(days int, device ident.Device, sim ident.SIM) ident.Attach {
+	a := seen(-24*days, device, sim)
+	a.Arrived = hour(0)
+	return a
+}
+
+// purgedBetween records some attaches, purges all but 30 days, and records some more.
+func purgedBetween(t *testing.T, before, after []ident.Attach) *Detector {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 30 * 24 * time.Hour})
+	require.NoError(t, d.Record(before, nil))
+	require.NoError(t, d.purge(t.Context(), hour(-1)))
+	require.NoError(t, d.Record(after, nil))
+	return d
+}
+
+func byTime(a, b ident.Attach) int { return cmp.Compare(a.Time, b.Time) }
+
+func TestAPurgeKeepsWhatARecordOfTheMonitoredPeriodIsComparedWith(t *testing.T) {
+	const sim3 = sim1 + 2
+	for name, c := range map[string]struct{ before, after []ident.Attach }{
+		"the phone of a SIM that has lapsed since": {
+			[]ident.Attach{daysAgo(38, phoneA, sim1), daysAgo(31, phoneC, sim2), daysAgo(30, phoneA, sim1), daysAgo(25, phoneA, sim1)},
+			[]ident.Attach{daysAgo(24, phoneA, sim2)},
+		},
+		"the phone of a SIM that comes back without one": {
+			[]ident.Attach{daysAgo(35, phoneA, sim1), daysAgo(32, phoneA, sim1), daysAgo(30, phoneC, sim3)},
+			[]ident.Attach{daysAgo(29, 0, sim1), daysAgo(27, 0, sim2), daysAgo(25, phoneC, sim1)},
+		},
+		"that a SIM had not been seen for a while": {
+			[]ident.Attach{daysAgo(35, phoneA, sim1), daysAgo(25, phoneA, sim1), daysAgo(24, phoneA, sim1)},
+			[]ident.Attach{daysAgo(26, phoneB, sim2)},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			got := latest(purgedBetween(t, c.before, c.after), number)
+			for kind, want := range reference(slices.SortedFunc(slices.Values(slices.Concat(c.before, c.after)), byTime), week) {
+				require.True(t, got[kind].Swapped && got[kind].At >= want.At, "the %v change is %v, not %v", Kind(kind), got[kind], want)
+			}
+		})
+	}
+}
+
+func TestAPurgeDropsWhatALineHadLeftAnOverlapBeforeThePeriod(t *testing.T) {
+	for name, gap := range map[string]int{"a line that is seen daily": 1, "one that is seldom seen": 58} {
+		records := []ident.Attach{daysAgo(61, phoneA, sim1)}
+		for days := 60; days > 0; days -= gap {
+			records = append(records, daysAgo(days, phoneB, sim2))
+		}
+		steps, err := purgedBetween(t, records, nil).History(number)
+		require.NoError(t, err)
+		require.Len(t, steps, 2, name)
+		require.Equal(t, phoneB, steps[0].Device, name)
+		require.Greater(t, steps[0].At, hour(-24*38), "the date of the swap is gone from %s", name)
+	}
+}
+
+func TestARecordFromBeforeTheCutHidesNoLaterSwap(t *testing.T) {
+	stayed := []ident.Attach{daysAgo(50, phoneA, sim1), daysAgo(2, phoneA, sim1)}
+	t.Run("a return that it suggests is in doubt until the next swap", func(t *testing.T) {
+		d := purgedBetween(t, stayed, []ident.Attach{daysAgo(47, phoneC, sim1), daysAgo(1, phoneA, sim1)})
+		require.Equal(t, [2]int{-48, 0}, doubtHours(t, d))
+		require.NoError(t, d.Record([]ident.Attach{daysAgo(0, phoneB, sim1)}, nil))
+		require.Zero(t, doubtHours(t, d))
+	})
+	t.Run("a repeat or a row of a file raises no doubt", func(t *testing.T) {
+		require.Zero(t, doubtHours(t, purgedBetween(t, stayed, []ident.Attach{daysAgo(47, phoneA, sim1), dated(-24*60, phoneC, sim2)})))
+	})
+	t.Run("the last phone before the cut counts, and its swap stays forgotten", func(t *testing.T) {
+		d := purgedBetween(t, []ident.Attach{daysAgo(50, phoneA, sim1), daysAgo(40, 0, sim1)}, []ident.Attach{daysAgo(47, phoneC, sim1)})
+		require.False(t, latest(d, number)[Device].Swapped)
+		require.NoError(t, d.Record([]ident.Attach{daysAgo(1, phoneA, sim1)}, nil))
+		require.Equal(t, swapAt(-24), latest(d, number)[Device])
+	})
+}
+
+func TestAfterPurgesNoRecordOfTheMonitoredPeriodDatesAChangeTooEarly(t *testing.T) {
+	requireNoSwapHiddenByPurges(t, sparseHistory, 0)
+}
+
+func TestOnALineWithOneSIMEvenOlderRecordsLeaveNoSwapWithoutADoubt(t *testing.T) {
+	requireNoSwapHiddenByPurges(t, func(seed uint64, random *rand.Rand) []ident.Attach {
+		records := sparseHistory(seed, random)
+		for i := range records {
+			records[i].SIM = min(records[i].SIM, sim1)
+		}
+		return records
+	}, 400)
+}
+
+// requireNoSwapHiddenByPurges records generated lines, with some records late and purges in between. A purge may pass the
+// records that are still to come by so many hours.
+func requireNoSwapHiddenByPurges(t *testing.T, generate func(uint64, *rand.Rand) []ident.Attach, passBy int) {
+	count := uint64(25 * histories)
+	if testing.Short() {
+		count = histories
+	}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		for seed := range count {
+			random := rand.New(rand.NewPCG(seed, 4))
+			records := generate(seed, random)
+			order := withLateArrivals(records, random)
+			var s slot
+			var horizon ident.Millis
+			for i, a := range order {
+				b.apply(tx, order[i:i+1])
+				s, _ = b.table.find(a.Number)
+				if i+1 < len(order) && random.IntN(2) == 0 {
+					oldestToCome := slices.MinFunc(order[i+1:], byTime).Time
+					offset := time.Duration(passBy-random.IntN(300+passBy))*time.Hour - time.Minute
+					horizon = max(horizon, min(oldestToCome.Add(offset), a.Time.Add(-time.Minute)))
+					b.purge(tx, s, horizon)
+				}
+			}
+			e := b.table.entry(s)
+			for kind, want := range reference(records, week) {
+				got := e.change(Kind(kind))
+				covers := func(doubt Doubt) bool { return doubt.Kind == Kind(kind) && doubt.At >= want.At }
+				found := got.Swapped && got.At >= want.At || passBy > 0 && slices.ContainsFunc(readDoubts(tx, e), covers)
+				if want.Swapped && want.At >= horizon && !found {
+					t.Fatalf("seed %d: the %v change is %v, not %v, after %v", seed, Kind(kind), got, want, order)
+				}
+			}
+		}
+	}))
+}
+
+// withLateArrivals returns records as a live feed sends them, which holds back up to two.
+func withLateArrivals(records []ident.Attach, random *rand.Rand) []ident.Attach {
+	order := slices.Clone(records)
+	for range random.IntN(3) {
+		late := random.IntN(len(order))
+		a := order[late]
+		order = slices.Insert(slices.Delete(order, late, late+1), late+random.IntN(len(order)-late), a)
+	}
+	for i := range order {
+		order[i].Arrived = records[len(records)-1].Time
+	}
+	return order
+}
