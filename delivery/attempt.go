@@ -31,7 +31,7 @@ func (o *Outbox) attempt(ctx context.Context, seq uint64, e *reviewedEntry) atte
 	}
 	now := ident.Now()
 	result := attemptResult{Seq: seq, Attempt: Attempt{At: now, Status: status, Error: describe(err)}}
-	if errors.Is(err, ErrWithheld) {
+	if errors.Is(err, ErrWithheld) || errors.Is(err, ErrNoSink) {
 		result.Outcome, result.withheld = giveUp, true
 		return result
 	}

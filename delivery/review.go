@@ -2,8 +2,11 @@ package delivery
 
 import "swapd/internal/storage/store"
 
-// ErrWithheld makes a message a dead letter without sending it.
-const ErrWithheld = failure("not sent: the subscriber has refused this client")
+// These make a message a dead letter without sending it.
+const (
+	ErrWithheld = failure("not sent: the subscriber has refused this client")
+	ErrNoSink   = failure("not sent: its watchlist no longer has a sink")
+)
 
 // BeforeAttempt has review called with a copy of each message that is about to be sent, in the transaction that reads it. It may
 // change the sink, or return an error, which fails the attempt. It must be set before Run.

@@ -23,9 +23,12 @@ func (s *Service) review(tx *store.Tx, m *delivery.Message) error {
 		return nil
 	}
 	for _, w := range watchlistsOf(tx, m.Client) {
-		if w.Sink.URL != "" && w.ID.String() == m.Stream {
+		if w.ID.String() == m.Stream {
 			m.Sink = w.Sink
 		}
+	}
+	if m.Sink.URL == "" {
+		return delivery.ErrNoSink
 	}
 	return nil
 }

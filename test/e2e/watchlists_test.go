@@ -222,6 +222,27 @@ func TestAWatchlistsNewSinkGetsItsWaitingEventsAndReplays(t *testing.T) {
 	right.Await(2)
 }
 
+func TestAWatchlistWhoseSinkIsTakenAwaySendsNothingMoreToIt(t *testing.T) {
+	t.Parallel()
+	s, former := rig.Start(t, "--retry-initial", "50ms"), rig.NewSink(t)
+	former.Status(500)
+	putWatchlist(s.App, former.URL, "device").Want(201)
+	watch(s.App, line)
+	s.App.Ingest(newPhone(1))
+	s.AwaitStatus("pendingEvents", "1")
+	putWatchlist(s.App, "none", "device").Want(200)
+	awaitLogged(s.App, "status=dead", 1)
+	former.Status(204)
+	s.App.Post(replayEvents, `{"all":true}`).Want(200)
+	s.Drain()
+	require.Empty(t, former.Events())
+
+	next := rig.NewSink(t)
+	putWatchlist(s.App, next.URL, "device").Want(200)
+	s.App.Post(replayEvents, `{"all":true}`).Want(200)
+	next.Await(1)
+}
+
 func TestAnErasureLeavesWordOfAnEndingThatWasNotYetReceived(t *testing.T) {
 	t.Parallel()
 	s, down := rig.Start(t), rig.NewSink(t)
