@@ -84,8 +84,8 @@ func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
 		seen.marks |= suspectClock
 	}
 	if a.Origin != ident.Rejected && a.Origin != ident.Ended {
-		open = b.rules.doubtBeforeCut(open, l, a)
 		before := b.table.entry(s).changes()
+		open = b.rules.doubtBeforeCut(open, l, before, a)
 		l = b.addSighting(tx, s, l, seen)
 		after := b.table.entry(s).changes()
 		open = slices.DeleteFunc(open, func(d Doubt) bool {

@@ -16,7 +16,7 @@ import (
 //   - This one, and the network has reported on the line: it is left out. The export may be older than its date, and
 //     would then look like a swap back.
 func (l line) asBaseline(s sighting, firstImport bool) sighting {
-	n, _ := slices.BinarySearchFunc(l, sighting{at: s.at}, inTimeOrder)
+	n := l.countBefore(s.at)
 	var observed marks
 	for _, kept := range l {
 		if kept.at <= s.at {

@@ -42,7 +42,14 @@ const (
 	standsIn
 
 	startsUnknown = deviceStartUnknown | simStartUnknown
+	// baselineBeforeCut says that the "start unknown" marks of a sighting up to the cut are a baseline's. Format 1 put those
+	// marks on all such sightings. It can share a bit, since no sighting has both a known and an unknown start.
+	baselineBeforeCut = knownStart
 )
+
+func (s sighting) isFromBaseline(cut ident.Millis) bool {
+	return s.marks&startsUnknown != 0 && (s.at > cut || s.marks&baselineBeforeCut != 0)
+}
 
 // startMarks returns the "start unknown" mark of each identifier that the sighting has. Callers use it as a set of
 // kinds.
@@ -71,10 +78,18 @@ func inTimeOrder(a, b sighting) int {
 // line is the sightings that are kept of one number, in time order.
 type line []sighting
 
+func (s sighting) isCut() bool { return s.marks&historyCut != 0 }
+
+// countBefore returns how many sightings are earlier than a time.
+func (l line) countBefore(at ident.Millis) int {
+	n, _ := slices.BinarySearchFunc(l, sighting{at: at}, inTimeOrder)
+	return n
+}
+
 // cutAt returns the time at which the history was cut, or 0.
 func (l line) cutAt() ident.Millis {
 	for _, s := range l {
-		if s.marks&historyCut != 0 {
+		if s.isCut() {
 			return s.at
 		}
 	}
@@ -160,9 +175,6 @@ func (l line) add(s sighting) (line, bool) {
 	}
 	if s.marks&knownStart != 0 {
 		s.marks &^= startsUnknown // It is the start that the baseline did not know.
-	}
-	if s.at <= l.cutAt() {
-		s.marks = s.marks&^knownStart | s.startMarks()
 	}
 	l = slices.Insert(l, i, s)
 	if late := i < len(l)-1; late {

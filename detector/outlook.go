@@ -10,22 +10,33 @@ import (
 // outlook is all that the old part of a history means for the rest of it, and for records that are still to come. The old
 // part may be changed in any way that leaves its outlook equal.
 type outlook struct {
-	later        []verdict
-	atCut, atEnd ending
+	later []verdict
+	// provisionedSwaps has the times of the later provisioning records that are swaps.
+	provisionedSwaps []ident.Millis
+	atCut, atEnd     ending
 }
 
 // outlook returns that of a line without its last few sightings, for records from a time on.
 func (r *rules) outlook(l line, later int, from ident.Millis) (o outlook) {
-	old := len(l) - later
+	old, all := len(l)-later, r.provisions
 	o.later = slices.Clone(r.judge(l)[old:])
+	for i, why := range r.provisionReasons {
+		if why.Swap() && all[i].At >= from {
+			o.provisionedSwaps = append(o.provisionedSwaps, all[i].At)
+		}
+	}
 	o.atEnd = r.ending(from)
+
+	r.provisions = all.upTo(from - 1)
 	r.judge(l[:old])
 	o.atCut = r.ending(from)
+	r.provisions = all
 	return o
 }
 
 func (o outlook) equals(other outlook) bool {
-	return sameSwaps(o.later, other.later) && o.atCut.equals(other.atCut) && o.atEnd.equals(other.atEnd)
+	return sameSwaps(o.later, other.later) && slices.Equal(o.provisionedSwaps, other.provisionedSwaps) &&
+		o.atCut.equals(other.atCut) && o.atEnd.equals(other.atEnd)
 }
 
 func sameSwaps(a, b []verdict) bool {
@@ -36,16 +47,21 @@ func sameSwaps(a, b []verdict) bool {
 
 // ending is what a line's next record will be compared with.
 type ending struct {
-	lastSIM    ident.SIM
-	lastDevice ident.Device
-	// live has each SIM that is live, or may be.
-	live map[ident.SIM]simEnding
+	lastSIM       ident.SIM
+	lastDevice    ident.Device
+	terminated    bool
+	unobserved    marks
+	listedDevices []ident.Device
+	// sims has those that a next record could tell from a new one.
+	sims map[ident.SIM]simEnding
 }
 
 // simEnding is the part of a simState that outlasts a cut.
 type simEnding struct {
-	isCertain bool
-	device    ident.Device
+	isLive, shown         bool
+	status                simStatus
+	device                ident.Device
+	listed, deviceUnknown bool
 	// mayBeIn and mayLackDevice are its uncertainty.
 	mayBeIn       [2]ident.Device
 	mayLackDevice bool
@@ -53,16 +69,24 @@ type simEnding struct {
 
 // ending returns that of the line which was judged last, for records from a time on.
 func (r *rules) ending(from ident.Millis) ending {
-	e := ending{r.lastSIM, r.lastDevice, map[ident.SIM]simEnding{}}
+	e := ending{r.lastSIM, r.lastDevice, r.terminated, r.unobserved, slices.Clone(r.listedDevices), map[ident.SIM]simEnding{}}
 	for _, state := range r.sims {
-		isLive := state.sim == r.lastSIM || r.within(state.seen, from)
-		if state.sim != 0 && (isLive || r.within(state.uncertain.seen, from)) {
-			e.live[state.sim] = simEnding{isLive, state.device, state.uncertain.devices, state.uncertain.noDevice}
+		byOverlap := state.status == unprovisioned
+		isLive := state.sim == r.lastSIM || state.status == onLine || byOverlap && (state.listed || r.within(state.seen, from))
+		mayBeLive := byOverlap && r.within(state.uncertain.seen, from)
+		// A SIM in a listed device is no swap if it is new to the line, so one that is not new must be remembered.
+		mustBeKnown := len(r.listedDevices) > 0 && state.shown != 0
+		if state.sim != 0 && (isLive || mayBeLive || mustBeKnown) {
+			e.sims[state.sim] = simEnding{
+				isLive: isLive, shown: mustBeKnown, status: state.status, device: state.device, listed: state.listed, deviceUnknown: state.deviceUnknown,
+				mayBeIn: state.uncertain.devices, mayLackDevice: state.uncertain.noDevice,
+			}
 		}
 	}
 	return e
 }
 
 func (e ending) equals(other ending) bool {
-	return e.lastSIM == other.lastSIM && e.lastDevice == other.lastDevice && maps.Equal(e.live, other.live)
+	return e.lastSIM == other.lastSIM && e.lastDevice == other.lastDevice && e.terminated == other.terminated &&
+		e.unobserved == other.unobserved && slices.Equal(e.listedDevices, other.listedDevices) && maps.Equal(e.sims, other.sims)
 }

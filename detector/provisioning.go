@@ -155,6 +155,7 @@ func (r *rules) applyProvision(p provision) Reason {
 		if p.SIM != 0 {
 			r.state(p.SIM).status = onLine
 			r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
+			r.unobserved &^= simStartUnknown
 		}
 		return unchanged
 	}

@@ -146,56 +146,8 @@ func (b *batch) purge(tx *store.Tx, s slot, cutoff ident.Millis) {
 	b.table.mu.Lock()
 	defer b.table.mu.Unlock()
 	open := b.dropDoubts(tx, s, cutoff-1)
-	l := b.purgeHistory(tx, s, cutoff)
+	l := b.forget(tx, s, cutoff)
 	b.table.purgeHints.set(s, b.rules.nextToPurge(l, open, cutoff))
-}
-
-// purgeHistory returns the sightings that are left.
-func (b *batch) purgeHistory(tx *store.Tx, s slot, cutoff ident.Millis) line {
-	l, changes := b.load(tx, s), b.table.entry(s).changes()
-	n, _ := slices.BinarySearchFunc(l, sighting{at: cutoff}, inTimeOrder)
-	kept := b.rules.provisions.dropUpTo(cutoff - 1)
-	dropped := !slices.Equal(kept, b.rules.provisions)
-	if n == 0 && !dropped {
-		return l
-	}
-	for kind, change := range changes {
-		if change.Swapped && change.At < cutoff {
-			changes[kind] = Change{At: cutoff - 1}
-		}
-	}
-	if dropped {
-		b.saveProvisions(tx, s, kept)
-	}
-	recent := len(l) - n
-	if n > 0 {
-		l = b.rules.truncate(l, n, cutoff)
-	}
-	if edge := len(l) - recent - 1; n > 0 && recent > 0 && l[edge].device == l[edge+1].device && l[edge].sim == l[edge+1].sim &&
-		changes != b.table.entry(s).changes() {
-		// Its time is the date of a swap that is to be forgotten, and the association held at cutoff too.
-		b.rules.postdate(l, edge, cutoff-1)
-	}
-	b.save(tx, s, l, changes)
-	return l
-}
-
-// postdate gives a sighting a later time, up to the one given, unless later records would then be judged differently. So
-// that its SIM is not live for longer than it was, the new time is an overlap earlier if the SIM did not stay live.
-func (r *rules) postdate(l line, i int, at ident.Millis) {
-	original, later := l[i], len(l)-i-1
-	want := r.outlook(l, later, at+1)
-	if r.judge(l)[i].reasons[SIM] == stillLive {
-		l[i].marks |= continuous // The longer gap must not make it lapse.
-	}
-	if l[i+1].marks&continuous != 0 {
-		l[i].at = at
-	} else {
-		l[i].at = max(l[i].at, at-r.overlap)
-	}
-	if !want.equals(r.outlook(l, later, at+1)) {
-		l[i] = original
-	}
 }
 
 // dropDoubts removes a line's doubts up to a time, and returns the others.

@@ -49,6 +49,15 @@ type verdict struct {
 	redundant   bool // Set by prune.
 }
 
+// forgetSwaps is for a sighting up to the cut. What it would have been compared with may have been dropped.
+func (v *verdict) forgetSwaps() {
+	for kind, why := range v.reasons {
+		if why.Swap() {
+			v.reasons[kind] = startUnknown
+		}
+	}
+}
+
 // simState is what the rules remember of one SIM while they walk through a line.
 type simState struct {
 	sim       ident.SIM
@@ -101,11 +110,18 @@ func (r *rules) judge(l line) []verdict {
 	}
 	cut := l.cutAt()
 	verdicts := slices.Grow(r.verdicts, len(l))[:len(l)]
+	beforeCut := cut != 0
 	for i, s := range l {
-		// Up to the cut, the same marks stand for history that was dropped.
-		fromBaseline := s.marks&startsUnknown != 0 && s.at > cut
+		fromBaseline := s.isFromBaseline(cut)
+		if beforeCut && fromBaseline {
+			s.marks &^= baselineBeforeCut
+		}
 		r.next(&verdicts[i], s, l[i+1:], fromBaseline)
 		r.verdicts = verdicts[:i+1]
+		if beforeCut {
+			verdicts[i].forgetSwaps()
+			beforeCut = !s.isCut()
+		}
 	}
 	r.provisionUpTo(math.MaxInt64)
 	return r.verdicts

@@ -30,24 +30,24 @@ func (r *rules) limit(tx *store.Tx, number ident.Number, l line) line {
 }
 
 // truncate removes the first n sightings, in place. It keeps those that the verdicts of later sightings depend on, and those
-// that any record dated from cutoff on might be compared with, however late it comes. It marks them as having an unknown start.
+// that any record dated from cutoff on might be compared with, however late it comes.
 func (r *rules) truncate(l line, n int, cutoff ident.Millis) line {
+	if cut := slices.IndexFunc(l, sighting.isCut); cut >= n {
+		n, cutoff = cut+1, l[cut].at // A cut never moves back.
+	}
+	l.moveCut(n - 1)
 	original, verdicts := slices.Clone(l), slices.Clone(r.judge(l))
-	anyLate, later := r.anyLate, len(l)-n
+	later := len(l) - n
 	// A line with dozens of live SIMs is truncated on every record, and needs all that it has. It is spared the comparing.
 	want := sync.OnceValue(func() outlook { return r.outlook(original, later, cutoff) })
 
 	// A sighting that names its SIM needs no other to tell it. But what late records have left uncertain must stay so.
 	for i := range n {
 		l[i].sim = verdicts[i].sim
-		l[i].marks = l[i].marks&continuous | l[i].startMarks()
+		l[i].marks &^= outOfOrder | standsIn
 	}
-	l[n-1].marks |= historyCut
-	if anyLate && !want().equals(r.outlook(l, later, cutoff)) {
-		for i, s := range original[:n] {
-			s.marks = s.marks&(continuous|outOfOrder|standsIn) | s.startMarks() | l[i].marks&historyCut
-			l[i] = s
-		}
+	if !slices.Equal(l, original) && !want().equals(r.outlook(l, later, cutoff)) {
+		copy(l, original)
 	}
 
 	needed := make([]bool, n)
@@ -65,21 +65,35 @@ func (r *rules) truncate(l line, n int, cutoff ident.Millis) line {
 	return l
 }
 
+// moveCut makes a sighting the last before the cut.
+func (l line) moveCut(to int) {
+	cut := l.cutAt()
+	for i := range l[:to+1] {
+		if l[i].isFromBaseline(cut) {
+			l[i].marks |= baselineBeforeCut
+		}
+		l[i].marks &^= historyCut
+	}
+	l[to].marks |= historyCut
+}
+
 // doubtBeforeCut adds the doubts that a live feed's record raises if it is too old to be added to its line. What followed it
 // is no longer known, so it may have been the last before the cut. If it shows another phone, a later sighting is then a return.
 // Rows of files raise none, since an export of history repeats all that was dropped.
-func (r *rules) doubtBeforeCut(open []Doubt, l line, a *ident.Attach) []Doubt {
+func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
 	moved := sightingOf(a)
 	if !l.isCutOff(moved) || a.Arrived == 0 || a.Origin == ident.Baseline {
 		return open
 	}
-	r.judge(l)
-	known := r.changes(l, [len(kinds)]Change{})
-	moved.at = l.cutAt() + 1
+	cut := l.cutAt()
+	moved.at = cut + 1
 	l, _ = slices.Clone(l).add(moved)
 	r.judge(l)
 	for kind, change := range r.changes(l, [len(kinds)]Change{}) {
-		if change.Swapped && change.At > max(moved.at, known[kind].At) {
+		if change.At == moved.at {
+			change.At = cut
+		}
+		if change.Swapped && change.At > known[kind].At {
 			open = withDoubt(open, Doubt{Kind: Kind(kind), At: change.At, Cause: beforeCut})
 		}
 	}
@@ -95,7 +109,7 @@ func (r *rules) neededForNextRecord(l line, verdicts []verdict, from ident.Milli
 			continue
 		}
 		onSIM &^= l[i].startMarks()
-		if verdicts[i].reasons[SIM] == changed {
+		if verdicts[i].reasons[SIM] == startUnknown {
 			onSIM = 0 // The SIM had lapsed, and has come back without its phone.
 		}
 	}

@@ -55,6 +55,111 @@ func TestAPurgeKeepsWhatARecordOfTheMonitoredPeriodIsComparedWith(t *testing.T) 
 	}
 }
 
+func TestAPurgeKeepsWhatProvisioningAndBaselinesHaveSaid(t *testing.T) {
+	type records = []ident.Attach
+	ago := func(days int) int { return -24 * days }
+	phoneAndWatch := records{
+		provided(ago(60), ident.ReplaceSIM, sim1), daysAgo(59, phoneA, sim1), provided(ago(50), ident.AddSIM, sim2), daysAgo(49, watch, sim2),
+		daysAgo(35, phoneA, sim1),
+	}
+	bothListed := records{baseline(ago(60), phoneA, sim1), baseline(ago(60), watch, sim2)}
+	displaced := records{provided(ago(50), ident.ReplaceSIM, sim1), daysAgo(49, phoneA, sim1), daysAgo(40, phoneB, sim2)}
+	for name, c := range map[string]struct {
+		before, after records
+		want          [2]bool
+	}{
+		"a quiet SIM moves":               {phoneAndWatch, records{daysAgo(0, phoneA, sim2)}, [2]bool{true, false}},
+		"a quiet SIM stays":               {phoneAndWatch, records{daysAgo(0, watch, sim2)}, [2]bool{}},
+		"a listed SIM moves":              {append(bothListed, daysAgo(35, phoneA, sim1)), records{daysAgo(0, phoneA, sim2)}, [2]bool{true, false}},
+		"a listed SIM stays":              {bothListed, records{daysAgo(0, phoneA, sim1)}, [2]bool{}},
+		"a displaced SIM is put back":     {displaced, records{provided(0, ident.ReplaceSIM, sim1)}, [2]bool{false, true}},
+		"the SIM that displaced it stays": {displaced, records{daysAgo(0, phoneB, sim2)}, [2]bool{}},
+		"a listed SIM shows its phone":    {records{baseline(ago(50), 0, sim1)}, records{daysAgo(0, phoneA, sim1)}, [2]bool{}},
+		"a later baseline lacks the phone": {
+			records{daysAgo(46, phoneA, sim1), daysAgo(36, 0, sim2)}, records{baseline(ago(2), 0, sim2), daysAgo(0, phoneC, sim2)}, [2]bool{true, false},
+		},
+	} {
+		got := latest(purgedBetween(t, c.before, c.after), number)
+		require.Equal(t, c.want, [2]bool{got[Device].Swapped, got[SIM].Swapped}, name)
+	}
+}
+
+// sparseOfAllKinds is sparseHistory with some of its records turned into provisioning, and perhaps the first into a baseline.
+func sparseOfAllKinds(seed uint64, random *rand.Rand) []ident.Attach {
+	records := sparseHistory(seed, random)
+	events := []ident.SIMEvent{ident.ReplaceSIM, ident.ReplaceSIM, ident.AddSIM, ident.AddSIM, ident.RemoveSIM, ident.TerminateLine}
+	baselineRows, provisionedOneIn := random.IntN(3), 2+random.IntN(8)
+	for i := range records {
+		a := &records[i]
+		if a.SIM != 0 && random.IntN(provisionedOneIn) == 0 {
+			a.Event, a.Device = events[random.IntN(len(events))], 0
+		}
+		if i < baselineRows {
+			a.Origin, a.Arrived = ident.Baseline, epoch
+		}
+		if a.Event != 0 && a.Origin == ident.Baseline {
+			a.Event = ident.ListSIM
+		}
+	}
+	return records
+}
+
+func TestAmongProvisioningAndBaselinesPurgesChangeNoLaterVerdict(t *testing.T) {
+	count := uint64(25 * histories)
+	if testing.Short() {
+		count = histories
+	}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		changesAfter := func(a ident.Attach) (slot, [2]Change) {
+			b.apply(tx, []ident.Attach{a})
+			s, _ := b.table.find(a.Number)
+			return s, b.table.entry(s).changes()
+		}
+		for seed := range count {
+			random := rand.New(rand.NewPCG(seed, 5))
+			records := sparseOfAllKinds(2*seed, random)
+			var horizon ident.Millis
+			for i, a := range records {
+				s, got := changesAfter(a)
+				_, want := changesAfter(on(a.Number+1, a))
+				for kind := range kinds {
+					isRecent := func(c Change) bool { return c.Swapped && c.At >= horizon }
+					if (isRecent(got[kind]) || isRecent(want[kind])) && got[kind] != want[kind] {
+						t.Fatalf("seed %d: the %v change is %v, not %v, after %v", seed, Kind(kind), got[kind], want[kind], records[:i+1])
+					}
+				}
+				if random.IntN(2) == 0 {
+					horizon = max(horizon, a.Time.Add(time.Minute-time.Duration(random.IntN(300))*time.Hour))
+					b.purge(tx, s, horizon)
+				}
+			}
+		}
+	}))
+}
+
+func TestAPurgeNeverMovesACutBack(t *testing.T) {
+	d := purgedBetween(t, []ident.Attach{daysAgo(50, phoneB, sim2), daysAgo(36, phoneA, sim1), daysAgo(32, watch, sim2), daysAgo(2, watch, sim2)}, nil)
+	before, err := d.History(number)
+	require.NoError(t, err)
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		s, _ := b.table.find(number)
+		b.purge(tx, s, hour(-24*34))
+	}))
+	after, err := d.History(number)
+	require.NoError(t, err)
+	require.Equal(t, before, after)
+}
+
+func TestALateSIMFromBeforeTheRecordsThatALineKeepsRaisesADoubt(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	for h := 1; h <= 2*maxSightings; h++ {
+		require.NoError(t, d.Record([]ident.Attach{seen(h, phoneA+ident.Device(h%2), sim1)}, nil))
+	}
+	require.NoError(t, d.Record([]ident.Attach{arriving(200, seen(10, phoneA, sim2))}, nil))
+	require.GreaterOrEqual(t, doubtHours(t, d)[SIM], 10)
+}
+
 func TestAPurgeDropsWhatALineHadLeftAnOverlapBeforeThePeriod(t *testing.T) {
 	for name, gap := range map[string]int{"a line that is seen daily": 1, "one that is seldom seen": 58} {
 		records := []ident.Attach{daysAgo(61, phoneA, sim1)}
