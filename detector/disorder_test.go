@@ -46,6 +46,12 @@ func TestALateRecordMayTakeOverOneWithoutAnIMSIThatWasPruned(t *testing.T) {
 	}
 }
 
+func TestALateSIMEndsTheListingOfOneThatHasBeenSeenSince(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.Record([]ident.Attach{baseline(1, phoneA, sim1), seen(300, phoneB, sim1), seen(200, 0, sim2)}, nil))
+	require.Equal(t, swapAt(300), latest(d, number)[SIM])
+}
+
 func TestOnALineWhoseSIMsHaveLongTakenTurnsNoLateRecordDatesAChangeTooEarly(t *testing.T) {
 	requireNoChangeTooEarly(t, 10_000, takingTurns)
 }

@@ -133,9 +133,10 @@ func (r *rules) next(v *verdict, s sighting, later line, fromBaseline bool) {
 	r.anyLate = r.anyLate || s.marks&outOfOrder != 0
 	*v = verdict{sim: cmp.Or(s.sim, r.lastSIM), significant: fromBaseline || provisioned}
 	state := r.state(v.sim)
-	stayedLive := s.marks&continuous != 0 && state.shown != 0 || state.listed
+	stayedLive := s.marks&continuous != 0 && state.shown != 0
 	v.continuous = s.sim != 0 && (r.within(state.shown, s.at) || stayedLive && r.overlap > 0)
-	live := r.isSeenLast(s, later) || v.continuous || r.within(state.seen, s.at)
+	// Being listed makes no sighting continuous, since a late record of another SIM may yet end the listing.
+	live := r.isSeenLast(s, later) || v.continuous || r.within(state.seen, s.at) || state.listed && r.overlap > 0
 	if s.sim != 0 && state.status != unprovisioned {
 		live = state.status == onLine
 	}
