@@ -144,6 +144,15 @@ func (f *Fetcher) readBatch(b *kmsg.RecordBatch, from int64, each func(*Record))
 
 // varintAt returns the varint at a place, and the place after it. It and bytesAt return a place past the end if data is too short.
 func varintAt(data []byte, at int) (value int64, next int) {
+	if at+1 < len(data) { // Nearly all have one or two bytes.
+		first, second := int64(data[at]), int64(data[at+1])
+		if first < 0x80 {
+			return first>>1 ^ -(first & 1), at + 1
+		}
+		if second < 0x80 {
+			return (first&0x7f|second<<7)>>1 ^ -(first & 1), at + 2
+		}
+	}
 	var zigzag uint64
 	for shift := uint(0); at < len(data) && shift < 64; shift += 7 {
 		b := data[at]
