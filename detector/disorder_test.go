@@ -1,7 +1,6 @@
 package detector
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -40,7 +39,7 @@ func TestALateRecordMayTakeOverOneWithoutAnIMSIThatWasPruned(t *testing.T) {
 			d := open(t, t.TempDir(), Config{SIMOverlap: week})
 			records := slices.Concat(turns, arrivals)
 			require.NoError(t, d.Record(records, nil))
-			slices.SortFunc(records, func(a, b ident.Attach) int { return cmp.Compare(a.Time, b.Time) })
+			slices.SortFunc(records, byTime)
 			require.GreaterOrEqual(t, latest(d, number)[Device].At, reference(records, week)[Device].At)
 		})
 	}

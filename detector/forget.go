@@ -36,12 +36,13 @@ func (b *batch) forget(tx *store.Tx, s slot, cutoff ident.Millis) line {
 	return l
 }
 
-// goesOnFromCut reports whether a place has the cut, and the next sighting shows the same.
+// goesOnFromCut reports whether sighting i is the cut, and the next one shows the same phone and SIM.
 func (l line) goesOnFromCut(i int) bool {
 	return i >= 0 && i+1 < len(l) && l[i].isCut() && l[i].device == l[i+1].device && l[i].sim == l[i+1].sim
 }
 
-// purgedProvisions returns the line's provisioning without as much of that before cutoff as later records can do without.
+// purgedProvisions drops the line's provisioning up to the latest time before cutoff that leaves its outlook equal, and
+// returns the rest.
 func (r *rules) purgedProvisions(l line, cutoff ident.Millis) provisions {
 	all, later := r.provisions, len(l)-l.countBefore(cutoff)
 	defer func() { r.provisions = all }()

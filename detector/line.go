@@ -96,9 +96,9 @@ func (l line) cutAt() ident.Millis {
 	return 0
 }
 
-// isCutOff reports whether a sighting belongs to the history that was dropped. A cut keeps the last phone and the last SIM
-// before it. So a sighting that would take the place of one of those is news, and no repeat of what was dropped.
-func (l line) isCutOff(s sighting) bool {
+// isTooOldToAdd reports whether a sighting belongs to the history that was dropped. A cut keeps the last phone and the last
+// SIM before it. A sighting that is later than one of those cannot be a repeat of what was dropped, so it may be added.
+func (l line) isTooOldToAdd(s sighting) bool {
 	cut := l.cutAt()
 	if s.at > cut {
 		return false
@@ -153,7 +153,7 @@ func (l line) neverHad(s sighting) ident.Identifiers {
 // add inserts a sighting at its time. It reports false if the sighting is a duplicate, or has no place before the cut.
 func (l line) add(s sighting) (line, bool) {
 	i, repeat := slices.BinarySearchFunc(l, s, inTimeOrder)
-	if repeat || l.isCutOff(s) || s.startMarks() == 0 {
+	if repeat || l.isTooOldToAdd(s) || s.startMarks() == 0 {
 		return l, false
 	}
 	var simFound bool

@@ -16,7 +16,8 @@ type outlook struct {
 	atCut, atEnd     ending
 }
 
-// outlook returns that of a line without its last few sightings, for records from a time on.
+// outlook judges a line, of which all but so many later sightings are the old part. No record that is still to come is taken
+// to be older than from.
 func (r *rules) outlook(l line, later int, from ident.Millis) (o outlook) {
 	old, all := len(l)-later, r.provisions
 	o.later = slices.Clone(r.judge(l)[old:])
@@ -52,13 +53,13 @@ type ending struct {
 	terminated    bool
 	unobserved    marks
 	listedDevices []ident.Device
-	// sims has those that a next record could tell from a new one.
+	// sims has the SIMs whose next record would be judged differently if the line had never had them.
 	sims map[ident.SIM]simEnding
 }
 
 // simEnding is the part of a simState that outlasts a cut.
 type simEnding struct {
-	isLive, shown         bool
+	isLive, mustBeKnown   bool
 	status                simStatus
 	device                ident.Device
 	listed, deviceUnknown bool
@@ -67,7 +68,7 @@ type simEnding struct {
 	mayLackDevice bool
 }
 
-// ending returns that of the line which was judged last, for records from a time on.
+// ending returns the ending of the line that was judged last, for a next record that is no older than from.
 func (r *rules) ending(from ident.Millis) ending {
 	e := ending{r.lastSIM, r.lastDevice, r.terminated, r.unobserved, slices.Clone(r.listedDevices), map[ident.SIM]simEnding{}}
 	for _, state := range r.sims {
@@ -78,7 +79,8 @@ func (r *rules) ending(from ident.Millis) ending {
 		mustBeKnown := len(r.listedDevices) > 0 && state.shown != 0
 		if state.sim != 0 && (isLive || mayBeLive || mustBeKnown) {
 			e.sims[state.sim] = simEnding{
-				isLive: isLive, shown: mustBeKnown, status: state.status, device: state.device, listed: state.listed, deviceUnknown: state.deviceUnknown,
+				isLive: isLive, mustBeKnown: mustBeKnown, status: state.status,
+				device: state.device, listed: state.listed, deviceUnknown: state.deviceUnknown,
 				mayBeIn: state.uncertain.devices, mayLackDevice: state.uncertain.noDevice,
 			}
 		}

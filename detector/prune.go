@@ -25,7 +25,7 @@ func dropRedundant(l line, verdicts []verdict) line {
 		}
 		if verdicts[i].significant {
 			end = i
-		} else if i > 0 && l[i].marks&historyCut == 0 {
+		} else if i > 0 && !l[i].isCut() {
 			verdicts[i].redundant = mergeIntoLater(l[i-1:end], verdicts[i-1:end])
 		}
 	}

@@ -138,7 +138,7 @@ func (e *entry) mayHoldBefore(cutoff ident.Millis) bool {
 	var room [maxRun]sighting
 	l := e.appendSightings(room[:0])
 	// What a purge leaves of a line that has not changed is one sighting, at the cut.
-	return slices.ContainsFunc(l, func(s sighting) bool { return s.at < cutoff && s.marks&historyCut == 0 })
+	return slices.ContainsFunc(l, func(s sighting) bool { return s.at < cutoff && !s.isCut() })
 }
 
 // purge removes a line's history from before cutoff, except what later records must be compared with.

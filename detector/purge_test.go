@@ -87,6 +87,14 @@ func TestAPurgeRemembersThatASIMHadStayedLive(t *testing.T) {
 	require.Equal(t, swapAt(571), latest(d, number)[Device])
 }
 
+// sparseHistories returns how many to try: a multiple of the usual count, since they are short.
+func sparseHistories(multiple uint64) uint64 {
+	if testing.Short() {
+		return histories
+	}
+	return multiple * histories
+}
+
 // sparseHistory makes up a short history, in which SIMs often lapse and most records lack a field.
 func sparseHistory(seed uint64, random *rand.Rand) (records []ident.Attach) {
 	at := epoch
@@ -104,10 +112,7 @@ func sparseHistory(seed uint64, random *rand.Rand) (records []ident.Attach) {
 }
 
 func TestRepeatedPurgesChangeTheVerdictOfNoLaterRecord(t *testing.T) {
-	count := uint64(50 * histories)
-	if testing.Short() {
-		count = histories
-	}
+	count := sparseHistories(50)
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 		for seed := range count {

@@ -49,7 +49,7 @@ type verdict struct {
 	redundant   bool // Set by prune.
 }
 
-// forgetSwaps is for a sighting up to the cut. What it would have been compared with may have been dropped.
+// forgetSwaps turns swaps into unknown starts. It is for a sighting up to the cut, whose predecessors may have been dropped.
 func (v *verdict) forgetSwaps() {
 	for kind, why := range v.reasons {
 		if why.Swap() {

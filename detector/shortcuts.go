@@ -71,7 +71,7 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 	before := e.sighting(previous)
 	last := e.sighting(newest)
 	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || last.marks&historyCut != 0 {
+		a.Time < before.at || last.isCut() {
 		return false
 	}
 	if a.Time <= last.at {
@@ -92,7 +92,7 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 // a run. It prunes the run without judging the line, since the verdicts are known.
 func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
 	run, both := e.appendWords(make([]runWord, 0, maxRun+1))
-	if len(run) == 0 || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.marks&historyCut != 0 {
+	if len(run) == 0 || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.isCut() {
 		return false
 	}
 	fixed, deviceSettled, simShown := surveyRun(run)

@@ -41,7 +41,8 @@ func (r *rules) truncate(l line, n int, cutoff ident.Millis) line {
 	// A line with dozens of live SIMs is truncated on every record, and needs all that it has. It is spared the comparing.
 	want := sync.OnceValue(func() outlook { return r.outlook(original, later, cutoff) })
 
-	// A sighting that names its SIM needs no other to tell it. But what late records have left uncertain must stay so.
+	// Each old sighting is given its SIM, so that the earlier one which named that SIM can go. This is undone if it changes the
+	// outlook, as it does where late records have left the SIM uncertain.
 	for i := range n {
 		l[i].sim = verdicts[i].sim
 		l[i].marks &^= outOfOrder | standsIn
@@ -82,7 +83,7 @@ func (l line) moveCut(to int) {
 // Rows of files raise none, since an export of history repeats all that was dropped.
 func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
 	moved := sightingOf(a)
-	if !l.isCutOff(moved) || a.Arrived == 0 || a.Origin == ident.Baseline {
+	if !l.isTooOldToAdd(moved) || a.Arrived == 0 || a.Origin == ident.Baseline {
 		return open
 	}
 	cut := l.cutAt()
@@ -91,7 +92,7 @@ func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a
 	r.judge(l)
 	for kind, change := range r.changes(l, [len(kinds)]Change{}) {
 		if change.At == moved.at {
-			change.At = cut
+			change.At = cut // The record's own swap was no later than that.
 		}
 		if change.Swapped && change.At > known[kind].At {
 			open = withDoubt(open, Doubt{Kind: Kind(kind), At: change.At, Cause: beforeCut})

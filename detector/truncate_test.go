@@ -105,10 +105,7 @@ func sparseOfAllKinds(seed uint64, random *rand.Rand) []ident.Attach {
 }
 
 func TestAmongProvisioningAndBaselinesPurgesChangeNoLaterVerdict(t *testing.T) {
-	count := uint64(25 * histories)
-	if testing.Short() {
-		count = histories
-	}
+	count := sparseHistories(25)
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 		changesAfter := func(a ident.Attach) (slot, [2]Change) {
@@ -210,10 +207,7 @@ func TestOnALineWithOneSIMEvenOlderRecordsLeaveNoSwapWithoutADoubt(t *testing.T)
 // requireNoSwapHiddenByPurges records generated lines, with some records late and purges in between. A purge may pass the
 // records that are still to come by so many hours.
 func requireNoSwapHiddenByPurges(t *testing.T, generate func(uint64, *rand.Rand) []ident.Attach, passBy int) {
-	count := uint64(25 * histories)
-	if testing.Short() {
-		count = histories
-	}
+	count := sparseHistories(25)
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 		for seed := range count {
