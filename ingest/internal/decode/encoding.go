@@ -25,42 +25,61 @@ func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, 
 			return err
 		}
 	}
-	switch record, err := d.ToJSON(ctx, value); {
-	case err == nil:
-		d.Decode(b, record, arrival)
-	case errors.Is(err, schema.ErrUnavailable):
+	codec, payload, err := d.codecOf(ctx, value)
+	if errors.Is(err, schema.ErrUnavailable) {
 		return err
-	default:
-		d.rejectUnparsed(b, record, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
+	}
+	if codec != nil {
+		if d.decodeFlat(b, schema.FlatOf(codec), payload, arrival) {
+			return nil
+		}
+		payload, err = d.transcode(codec, payload)
+	}
+	if err != nil {
+		d.rejectUnparsed(b, payload, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
+	} else {
+		d.Decode(b, payload, arrival)
 	}
 	return nil
 }
 
 // ToJSON returns the JSON form of a Kafka value, or with an error what could be read of it. It is valid until the next call.
-func (d *Decoder) ToJSON(ctx context.Context, value []byte) (_ []byte, err error) {
-	id, payload, framed := schema.CutFrame(value)
-	var codec schema.Codec
-	switch {
-	case len(value) > sheet.MaxRow:
-		return value, nil
-	case d.Dialect.Schema != nil:
-		codec, payload = d.Dialect.Schema, value
-	case !framed:
-		return value, nil
-	case len(payload) > 0 && (payload[0] == '{' || payload[0] == '[') && fastjson.ValidateBytes(payload) == nil:
-		return payload, nil
-	case d.Dialect.Registry == nil:
-		return value, nil
-	case d.codec != nil && id == d.codecID:
-		codec = d.codec
-	default:
-		if codec, err = d.Dialect.Registry.Codec(ctx, id); err != nil {
-			return nil, err
-		}
-		d.codec, d.codecID = codec, id
+func (d *Decoder) ToJSON(ctx context.Context, value []byte) ([]byte, error) {
+	codec, payload, err := d.codecOf(ctx, value)
+	if codec == nil {
+		return payload, err
 	}
+	return d.transcode(codec, payload)
+}
+
+func (d *Decoder) transcode(codec schema.Codec, payload []byte) (_ []byte, err error) {
 	d.transcoded, err = codec.AppendJSON(d.transcoded[:0], payload)
 	return d.transcoded, err
+}
+
+// codecOf returns a Kafka value without its framing, and the codec that reads it. That is nil if it is to be read as JSON.
+func (d *Decoder) codecOf(ctx context.Context, value []byte) (_ schema.Codec, payload []byte, _ error) {
+	id, payload, framed := schema.CutFrame(value)
+	switch {
+	case len(value) > sheet.MaxRow:
+		return nil, value, nil
+	case d.Dialect.Schema != nil:
+		return d.Dialect.Schema.Codec, value, nil
+	case !framed:
+		return nil, value, nil
+	case len(payload) > 0 && (payload[0] == '{' || payload[0] == '[') && fastjson.ValidateBytes(payload) == nil:
+		return nil, payload, nil
+	case d.Dialect.Registry == nil:
+		return nil, value, nil
+	case d.codec != nil && id == d.codecID:
+		return d.codec, payload, nil
+	}
+	codec, err := d.Dialect.Registry.Codec(ctx, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	d.codec, d.codecID = codec, id
+	return codec, payload, nil
 }
 
 // keyText returns a Kafka key as text: itself, or its JSON if it has a schema.

@@ -24,6 +24,7 @@ type Decoder struct {
 	Dialect Dialect
 
 	shapes shapes
+	flat   flatReader
 	keys   map[string]keyInfo
 	// matched says which fields some record has had.
 	matched [fieldCount]bool

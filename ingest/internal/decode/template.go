@@ -66,7 +66,7 @@ func scanFlat(record []byte) (members []scannedMember, ok bool) {
 	for m, more := scanMember(record, 0); more; m, more = scanMember(record, at) {
 		isField := m.field < fieldCount
 		switch {
-		case m.fallback, slices.Contains(envelopeKeys, m.key):
+		case needsParser(m.key, m.keyInfo):
 			return nil, false
 		case isField && (seen&(1<<m.field) != 0 || m.literal == "true" || m.literal == "false"):
 			return nil, false
@@ -81,6 +81,11 @@ func scanFlat(record []byte) (members []scannedMember, ok bool) {
 
 // envelopeKeys are those by which unwrap knows a record that holds another.
 var envelopeKeys = []string{"specversion", "payload", "op"}
+
+// needsParser reports whether what a key means depends on the rest of its record.
+func needsParser(key string, info keyInfo) bool {
+	return info.fallback || slices.Contains(envelopeKeys, key)
+}
 
 // templateOf returns the steps of a record, in which only the given members have a value. All the rest is fixed text.
 func templateOf(record []byte, members []scannedMember) (steps []step) {

@@ -34,7 +34,7 @@ func localTime(logicalType string, toTime func(int64) time.Time) avro.SchemaOpt 
 type avroCodec struct {
 	schema *avro.Schema
 	// flat is nil unless the schema is a record of simple fields.
-	flat *flatRecord
+	flat *Flat
 }
 
 // newAvro parses the last of some schemas, each of which may use the types of those before it.
@@ -45,7 +45,7 @@ func newAvro(texts []string) (codec avroCodec, err error) {
 			return codec, fmt.Errorf("the Avro schema is not valid: %w", err)
 		}
 	}
-	codec.flat = newFlatRecord(codec.schema.Root())
+	codec.flat = newFlat(codec.schema.Root())
 	return codec, nil
 }
 

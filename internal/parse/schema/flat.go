@@ -12,13 +12,44 @@ import (
 	"swapd/internal/ident"
 )
 
-// flatRecord writes an Avro record of simple fields as JSON, without the map that the library would build for each. Most
-// feeds have such records. It gives the same text as appendAvro, and leaves any record that is amiss to the library.
-type flatRecord struct {
+// Flat reads Avro records of simple fields, without the map that the library would build for each. Most feeds have such
+// records. It gives the same values as the library, and leaves any record that is amiss to it.
+type Flat struct {
+	// Names has those of the fields, in the order of the schema.
+	Names  []string
 	fields []flatField
-	// byName has the indexes of the fields in the order in which they are written.
+	// byName has the indexes of the fields in the order in which they are written as JSON.
 	byName []int
 }
+
+// FlatOf returns the reader of a codec's records, or nil unless they are Avro records of simple fields.
+func FlatOf(codec Codec) *Flat {
+	if avro, ok := codec.(avroCodec); ok {
+		return avro.flat
+	}
+	return nil
+}
+
+// Value is a field of a flat record.
+type Value struct {
+	Kind Kind
+	// Number is an Integer, a Boolean as 0 or 1, or a Time in milliseconds.
+	Number int64
+	// Text is a String, which may not be valid UTF-8. It must not be changed, and is valid for as long as its record is.
+	Text []byte
+}
+
+// Kind says what a Value holds. The symbol of an enum is a String.
+type Kind uint8
+
+// The kinds of values.
+const (
+	Null Kind = iota
+	Boolean
+	Integer
+	String
+	Time
+)
 
 const maxFlatFields = 64
 
@@ -30,35 +61,36 @@ type flatField struct {
 }
 
 type flatType struct {
-	kind    flatKind
-	symbols []string
+	encoding encoding
+	symbols  [][]byte
 }
 
-type flatKind uint8
+// encoding is how Avro writes a value.
+type encoding uint8
 
 const (
-	nullKind flatKind = iota
-	booleanKind
-	intKind
-	longKind
-	stringKind
-	enumKind
-	millisKind
-	microsKind
+	asNull encoding = iota
+	asBoolean
+	asInt
+	asLong
+	asString
+	asEnum
+	asMillis
+	asMicros
 )
 
-// flatKinds is keyed by type and logical type.
-var flatKinds = map[[2]string]flatKind{
-	{"null"}: nullKind, {"boolean"}: booleanKind, {"int"}: intKind, {"long"}: longKind, {"string"}: stringKind, {"enum"}: enumKind,
-	{"long", "timestamp-millis"}: millisKind, {"long", "timestamp-micros"}: microsKind,
+// encodings is keyed by type and logical type.
+var encodings = map[[2]string]encoding{
+	{"null"}: asNull, {"boolean"}: asBoolean, {"int"}: asInt, {"long"}: asLong, {"string"}: asString, {"enum"}: asEnum,
+	{"long", "timestamp-millis"}: asMillis, {"long", "timestamp-micros"}: asMicros,
 }
 
-// newFlatRecord returns nil for any other schema.
-func newFlatRecord(root *avro.SchemaNode) *flatRecord {
+// newFlat returns nil for any other schema.
+func newFlat(root *avro.SchemaNode) *Flat {
 	if root.Type != "record" || len(root.Fields) > maxFlatFields {
 		return nil
 	}
-	r := &flatRecord{}
+	r := &Flat{}
 	for i, field := range root.Fields {
 		flat := flatField{key: append(appendString(nil, field.Name), ':'), isUnion: len(field.Type.Branches) > 0}
 		nodes := field.Type.Branches
@@ -66,91 +98,111 @@ func newFlatRecord(root *avro.SchemaNode) *flatRecord {
 			nodes = []avro.SchemaNode{field.Type}
 		}
 		for _, node := range nodes {
-			kind, isSimple := flatKinds[[2]string{node.Type, node.LogicalType}]
+			t, isSimple := newFlatType(&node)
 			if !isSimple {
 				return nil
 			}
-			flat.types = append(flat.types, flatType{kind, node.Symbols})
+			flat.types = append(flat.types, t)
 		}
+		r.Names = append(r.Names, field.Name)
 		r.fields = append(r.fields, flat)
 		r.byName = append(r.byName, i)
 	}
-	slices.SortFunc(r.byName, func(a, b int) int { return cmp.Compare(root.Fields[a].Name, root.Fields[b].Name) })
+	slices.SortFunc(r.byName, func(a, b int) int { return cmp.Compare(r.Names[a], r.Names[b]) })
 	return r
 }
 
-// flatValue is a field as it was read. A string's number is its length, and it ends where the field does.
-type flatValue struct {
-	number      int64
-	branch, end int32
+func newFlatType(node *avro.SchemaNode) (t flatType, isSimple bool) {
+	t.encoding, isSimple = encodings[[2]string{node.Type, node.LogicalType}]
+	for _, symbol := range node.Symbols {
+		t.symbols = append(t.symbols, []byte(symbol))
+	}
+	return t, isSimple
 }
 
-func (r *flatRecord) appendJSON(out, record []byte) (_ []byte, ok bool) {
-	var values [maxFlatFields]flatValue
-	end := 0
+// Read fills in a value for each of Names. It reports false if the record does not fit the schema.
+func (r *Flat) Read(values []Value, record []byte) (ok bool) {
 	for i := range r.fields {
-		if values[i], ok = r.fields[i].read(record, end); !ok {
+		field := &r.fields[i]
+		t := &field.types[0]
+		if field.isUnion {
+			if len(record) == 0 || record[0]%2 != 0 || record[0] >= 0x80 || int(record[0]/2) >= len(field.types) {
+				return false
+			}
+			t, record = &field.types[record[0]/2], record[1:]
+		}
+		if record, ok = t.read(&values[i], record); !ok {
+			return false
+		}
+	}
+	return len(record) == 0
+}
+
+// read takes a value from the start of data.
+func (t *flatType) read(value *Value, data []byte) (rest []byte, ok bool) {
+	if t.encoding == asNull {
+		value.Kind = Null
+		return data, true
+	}
+	number, size := binary.Varint(data)
+	if size <= 0 {
+		return nil, false
+	}
+	const maxIntSize = 5
+	value.Number, rest = number, data[size:]
+	switch t.encoding {
+	case asString:
+		if number < 0 || number > int64(len(rest)) {
 			return nil, false
 		}
-		end = int(values[i].end)
+		value.Kind, value.Text = String, rest[:number:number]
+		return rest[number:], true
+	case asEnum:
+		if size > maxIntSize || number < 0 || number >= int64(len(t.symbols)) {
+			return nil, false
+		}
+		value.Kind, value.Text = String, slices.Clip(t.symbols[number])
+	case asBoolean:
+		value.Kind, value.Number = Boolean, int64(data[0])
+		return rest, data[0] <= 1
+	case asInt:
+		value.Kind = Integer
+		return rest, size <= maxIntSize && number == int64(int32(number))
+	case asMillis:
+		value.Kind = Time
+	case asMicros:
+		value.Kind, value.Number = Time, time.UnixMicro(number).UnixMilli()
+	default:
+		value.Kind = Integer
+	}
+	return rest, true
+}
+
+// appendJSON gives the same text as appendAvro.
+func (r *Flat) appendJSON(out, record []byte) (_ []byte, ok bool) {
+	var values [maxFlatFields]Value
+	if !r.Read(values[:], record) {
+		return nil, false
 	}
 	out = append(out, '{')
 	for _, i := range r.byName {
-		field := &r.fields[i]
-		out = append(field.types[values[i].branch].appendJSON(append(out, field.key...), values[i], record), ',')
+		out = append(values[i].appendJSON(append(out, r.fields[i].key...)), ',')
 	}
-	return closeWith(out, '}'), end == len(record)
+	return closeWith(out, '}'), true
 }
 
-func (f *flatField) read(record []byte, at int) (value flatValue, ok bool) {
-	if f.isUnion {
-		if at == len(record) || record[at]%2 != 0 || int(record[at]/2) >= len(f.types) || record[at] >= 0x80 {
-			return value, false
-		}
-		value.branch = int32(record[at] / 2)
-		at++
-	}
-	t := &f.types[value.branch]
-	var size int
-	if t.kind != nullKind {
-		if value.number, size = binary.Varint(record[at:]); size <= 0 {
-			return value, false
-		}
-	}
-	const maxIntSize = 5
-	switch t.kind {
-	case booleanKind: // The bytes 0 and 1 read as 0 and -1.
-		ok = size == 1 && record[at] <= 1
-	case intKind:
-		ok = size <= maxIntSize && value.number == int64(int32(value.number))
-	case enumKind:
-		ok = size <= maxIntSize && value.number >= 0 && value.number < int64(len(t.symbols))
-	case stringKind:
-		ok = value.number >= 0 && value.number <= int64(len(record)-at-size)
-		size += int(value.number)
+func (v *Value) appendJSON(out []byte) []byte {
+	switch v.Kind {
+	case Boolean:
+		return strconv.AppendBool(out, v.Number != 0)
+	case Integer:
+		return strconv.AppendInt(out, v.Number, 10)
+	case String:
+		return appendString(out, v.Text)
+	case Time:
+		return appendTime(out, time.UnixMilli(v.Number))
 	default:
-		ok = true
-	}
-	value.end = int32(at + size)
-	return value, ok
-}
-
-func (t *flatType) appendJSON(out []byte, value flatValue, record []byte) []byte {
-	switch t.kind {
-	case nullKind:
 		return append(out, "null"...)
-	case booleanKind:
-		return strconv.AppendBool(out, value.number != 0)
-	case stringKind:
-		return appendString(out, record[int64(value.end)-value.number:value.end])
-	case enumKind:
-		return appendString(out, t.symbols[value.number])
-	case millisKind:
-		return appendTime(out, time.UnixMilli(value.number))
-	case microsKind:
-		return appendTime(out, time.UnixMicro(value.number))
-	default:
-		return strconv.AppendInt(out, value.number, 10)
 	}
 }
 
