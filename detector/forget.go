@@ -44,17 +44,14 @@ func (l line) goesOnFromCut(i int) bool {
 // purgedProvisions drops the line's provisioning up to the latest time before cutoff that leaves its outlook equal, and
 // returns the rest.
 func (r *rules) purgedProvisions(l line, cutoff ident.Millis) provisions {
-	all, later := r.provisions, len(l)-l.countBefore(cutoff)
-	defer func() { r.provisions = all }()
-	want := r.outlook(l, later, cutoff)
+	all, keepsOutlook := r.provisions, r.keepsOutlook(l, cutoff)
 	times := []ident.Millis{cutoff - 1}
 	for _, p := range slices.Backward(all.upTo(cutoff - 1)) {
 		times = append(times, p.At)
 	}
 	for _, upTo := range times {
-		r.provisions = all.dropUpTo(upTo)
-		if want.equals(r.outlook(l, later, cutoff)) {
-			return r.provisions
+		if reduced := all.dropUpTo(upTo); keepsOutlook(reduced) {
+			return reduced
 		}
 	}
 	return all

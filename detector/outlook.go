@@ -35,6 +35,16 @@ func (r *rules) outlook(l line, later int, from ident.Millis) (o outlook) {
 	return o
 }
 
+// keepsOutlook returns a test of whether other provisioning gives a line the same outlook from a time on.
+func (r *rules) keepsOutlook(l line, from ident.Millis) func(provisions) bool {
+	later := len(l) - l.countBefore(from)
+	want := r.outlook(l, later, from)
+	return func(other provisions) bool {
+		trial := rules{overlap: r.overlap, provisions: other}
+		return want.equals(trial.outlook(l, later, from))
+	}
+}
+
 func (o outlook) equals(other outlook) bool {
 	return sameSwaps(o.later, other.later) && slices.Equal(o.provisionedSwaps, other.provisionedSwaps) &&
 		o.atCut.equals(other.atCut) && o.atEnd.equals(other.atEnd)

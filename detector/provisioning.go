@@ -35,12 +35,8 @@ func (all *provisions) Pack(f *store.Fields) {
 	})
 }
 
-const (
-	// provisioning is keyed by slot. Slots rise as lines arrive, so loading a baseline appends to it.
-	provisioning = store.Table[provisions]("lines-provisioning")
-	// maxProvisions bounds a line's provisioning. Past it, the older half is reduced to the SIMs that it left.
-	maxProvisions = 64
-)
+// provisioning is keyed by slot. Slots rise as lines arrive, so loading a baseline appends to it.
+const provisioning = store.Table[provisions]("lines-provisioning")
 
 func (s slot) key() []byte { return store.Uint(uint64(s)) }
 
@@ -96,27 +92,6 @@ func (all provisions) lists(p provision, sim ident.SIM) bool {
 		together := other.Import == p.Import && (p.Import != 0 || other.At.Sub(p.At).Abs() < 24*time.Hour)
 		return other.Event == ident.ListSIM && other.SIM == sim && together
 	})
-}
-
-// dropUpTo replaces the records up to a time by what they left: some SIMs, or a line that has ended.
-func (all provisions) dropUpTo(at ident.Millis) provisions {
-	old := all.upTo(at)
-	if len(old) == 0 || old[len(old)-1].At == all.carriedAt() {
-		return all
-	}
-	r := rules{provisions: old}
-	r.judge(nil)
-	kept := provisions{{At: at, Event: carried}}
-	for _, state := range r.sims {
-		if state.status == onLine && len(kept) < maxProvisions/4 {
-			kept = append(kept, provision{At: at, SIM: state.sim, Event: carried})
-		}
-	}
-	if r.terminated {
-		kept = append(kept, provision{At: at, Event: ident.TerminateLine})
-	}
-	slices.SortFunc(kept, inProvisioningOrder)
-	return append(kept, all[len(old):]...)
 }
 
 // simStatus is what provisioning has said of a SIM.
@@ -190,7 +165,7 @@ func (r *rules) judgePutOn(p provision) Reason {
 	switch {
 	case state.status == onLine && !displaced, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
 		return unchanged
-	case p.Event == ident.ListSIM && (r.lastSIM == 0 || r.provisions.lists(p, r.lastSIM) && !r.terminated):
+	case p.Event == ident.ListSIM && (r.lastSIM == 0 || r.provisions.lists(p, r.lastSIM) && !r.terminated && state.status != offLine):
 		return startUnknown
 	case r.lastSIM == 0:
 		return firstSeen
@@ -227,9 +202,7 @@ func (b *batch) addProvision(tx *store.Tx, s slot, l line, p provision) {
 	b.announce(s, l, changes)
 	b.table.purgeHints.lower(s, p.At)
 	if len(all) > maxProvisions {
-		upTo := all[len(all)/2].At
-		b.rules.keepCutSwaps(tx, b.table.entry(s).number(), l, upTo)
-		all = all.dropUpTo(upTo)
+		all = b.rules.limitProvisions(tx, b.table.entry(s).number(), l, changes)
 	}
 	b.saveProvisions(tx, s, all)
 	b.save(tx, s, l, changes)

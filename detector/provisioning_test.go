@@ -53,8 +53,11 @@ func TestProvisioningSaysWhichSIMsAreLive(t *testing.T) {
 		"and gets its SIM again": {
 			records: records{provided(5, ident.TerminateLine, 0), provided(6, ident.AddSIM, sim1)}, want: [2]Change{{At: hour(1)}, swapAt(6)},
 		},
-		"a baseline has two SIMs":       {records: records{listed(0, sim2), seen(900, watch, sim2)}, want: [2]Change{{At: hour(900)}, {At: hour(0)}}},
-		"a later baseline has another":  {records: records{listed(5, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(5)}},
+		"a baseline has two SIMs":      {records: records{listed(0, sim2), seen(900, watch, sim2)}, want: [2]Change{{At: hour(900)}, {At: hour(0)}}},
+		"a later baseline has another": {records: records{listed(5, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(5)}},
+		"or one that was taken off": {
+			records: records{provided(3, ident.AddSIM, sim2), provided(4, ident.RemoveSIM, sim1), listed(5, sim1)}, want: [2]Change{{At: hour(1)}, swapAt(5)},
+		},
 		"a backlog precedes a baseline": {records: records{seen(-5, phoneA, sim1)}, want: [2]Change{{At: hour(-5)}, {At: hour(-5)}}},
 	} {
 		for i, order := range inEachFeedOrder(append(records{listed(0, sim1), seen(1, phoneA, sim1)}, c.records...)) {

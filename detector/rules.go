@@ -293,7 +293,8 @@ func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]C
 	cut := max(l.cutAt(), r.provisions.carriedAt())
 	for kind, change := range before {
 		superseded := latest[kind].Swapped && latest[kind].At > min(cut, change.At)
-		if cut != 0 && change.At != 0 && !superseded && (change.At <= cut || !change.Swapped) {
+		startsLater := !change.Swapped && latest[kind].At > max(cut, change.At)
+		if cut != 0 && change.At != 0 && !superseded && !startsLater && (change.At <= cut || !change.Swapped) {
 			latest[kind] = change
 		}
 	}

@@ -1,0 +1,76 @@
+package detector
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+	"swapd/internal/storage/store"
+)
+
+func TestADisplacedSIMThatIsPutBackIsASwapHoweverMuchProvisioningCameBetween(t *testing.T) {
+	records := []ident.Attach{listed(0, sim1), seen(1, phoneB, sim2)}
+	for h := range 3 * maxProvisions {
+		records = append(records, listed(2+h, sim1))
+	}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.Record(append(records, provided(300, ident.ReplaceSIM, sim1)), nil))
+	require.Equal(t, swapAt(300), latest(d, number)[SIM])
+	steps, err := d.History(number)
+	require.NoError(t, err)
+	require.LessOrEqual(t, len(steps), maxProvisions+1)
+}
+
+func TestBaselinesThatKeepChangingASIMAreSwapsPastTheLimit(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.Record([]ident.Attach{seen(0, phoneA, sim1)}, nil))
+	for day := 1; day < 3*maxProvisions; day++ {
+		require.NoError(t, d.Record([]ident.Attach{listed(24*day, sim1+ident.SIM(day%2))}, nil))
+		require.Equal(t, swapAt(24*day), latest(d, number)[SIM])
+	}
+}
+
+func TestAChangeOfPhoneKeepsItsDateWhenAnotherSIMComesAndGoesPastTheLimit(t *testing.T) {
+	const sim3 = sim1 + 2
+	records := []ident.Attach{seen(0, phoneA, sim2), seen(1, phoneB, sim1), provided(2, ident.AddSIM, sim2)}
+	for h := 3; h < 3*maxProvisions; h++ {
+		if h == 3*maxProvisions/4 {
+			records = append(records, seen(h, phoneA, sim2))
+		}
+		records = append(records, provided(h, []ident.SIMEvent{ident.RemoveSIM, ident.AddSIM}[h%2], sim3))
+	}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.Record(records, nil))
+	require.Equal(t, swapAt(3*maxProvisions/4), latest(d, number)[Device])
+}
+
+// Each line has a twin, which gets once the record that the line gets too often to keep.
+func TestProvisioningThatIsRepeatedPastTheLimitChangesNoAnswer(t *testing.T) {
+	count := sparseHistories(2)
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		changesAfter := func(a ident.Attach) [2]Change {
+			b.apply(tx, []ident.Attach{a})
+			s, _ := b.table.find(a.Number)
+			return b.table.entry(s).changes()
+		}
+		for seed := range count {
+			random := rand.New(rand.NewPCG(seed, 6))
+			records := sparseOfAllKinds(2*seed, random)
+			for i, a := range records {
+				require.Equal(t, changesAfter(on(a.Number+1, a)), changesAfter(a), "seed %d, after %v", seed, records[:i+1])
+				if random.IntN(3) > 0 {
+					continue
+				}
+				repeated := ident.Attach{Number: a.Number, Event: ident.RemoveSIM, SIM: sim1 + 50, Time: a.Time + 1}
+				changesAfter(on(a.Number+1, repeated))
+				for range maxProvisions {
+					changesAfter(repeated)
+					repeated.Time++
+				}
+			}
+		}
+	}))
+}
