@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -203,10 +202,7 @@ func TestADamagedBinaryRecordLeavesAHintForItsLine(t *testing.T) {
 		proto         = "\x0a\x0d" + number + "\x12\x0f" + phone + "\x1a\x04cell"
 	)
 	for text, whole := range map[string]string{flatAvro: avro, nestedAvro: avro, flatProto: proto, nestedProto: "\x0a\x26" + proto} {
-		path := filepath.Join(t.TempDir(), "schema")
-		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
-		file, err := schema.Load(path)
-		require.NoError(t, err)
+		file := loadSchema(t, text)
 		afterNumber := strings.Index(whole, number) + len(number)
 		damaged := []string{whole + "\x07\x07", whole[:afterNumber] + "\x7f" + whole[afterNumber+1:]}
 		for length := afterNumber + 1; length < len(whole); length++ {

@@ -37,6 +37,7 @@ func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, 
 	}
 	if err != nil {
 		d.rejectUnparsed(b, payload, &Problem{Cause: CauseSyntax, Reason: err.Error()}, arrival)
+		d.hintUnreadNumbers(b, value, payload, arrival)
 	} else {
 		d.Decode(b, payload, arrival)
 	}

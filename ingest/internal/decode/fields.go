@@ -154,6 +154,7 @@ func (d *Decoder) addValues(b *Batch, found *values, origin ident.Origin, arriva
 		case isEmpty(value):
 			if d.strays[f] != nil && d.Dialect.paths[f] == "" {
 				raw.stray = strayProblem(f, d.strays[f])
+				raw.strayed |= identifierOf[f]
 			}
 		case value.Type() == fastjson.TypeString:
 			raw.text[f] = value.GetStringBytes()

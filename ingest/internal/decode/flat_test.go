@@ -80,8 +80,12 @@ func loadAvro(t *testing.T, fields []avroField) *schema.File {
 	for _, field := range fields {
 		members = append(members, fmt.Sprintf(`{"name":%q,"type":%s}`, field.name, field.typ))
 	}
-	path := filepath.Join(t.TempDir(), "attach.avsc")
-	require.NoError(t, os.WriteFile(path, []byte(`{"type":"record","name":"Attach","fields":[`+strings.Join(members, ",")+`]}`), 0o600))
+	return loadSchema(t, `{"type":"record","name":"Attach","fields":[`+strings.Join(members, ",")+`]}`)
+}
+
+func loadSchema(t *testing.T, text string) *schema.File {
+	path := filepath.Join(t.TempDir(), "schema")
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 	file, err := schema.Load(path)
 	require.NoError(t, err)
 	return file

@@ -58,6 +58,9 @@ func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
 	value, problem := parse(d.nextParser(), record)
 	if problem != nil {
 		d.rejectUnparsed(b, record, problem, arrival)
+		if problem == notText {
+			d.hintUnreadNumbers(b, record, nil, arrival)
+		}
 		return
 	}
 	if d.Dialect.isPlain() {

@@ -29,8 +29,9 @@ type rawAttach struct {
 	numeric [fieldCount]bool
 	// origin is Probed for an attach, and otherwise says why the record is skipped.
 	origin ident.Origin
-	// stray is set if a field is missing, and an unknown key looks like it.
-	stray *Problem
+	// stray is set if a field is missing, and an unknown key looks like it. strayed has the identifiers of which that is true.
+	stray   *Problem
+	strayed ident.Identifiers
 	// faults holds what has already been found wrong with a field. Its text is then ignored.
 	faults *[fieldCount]error
 }
@@ -55,7 +56,7 @@ func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
 	case d.format == "radius":
 		raw.origin = accountingOrigin(raw.text[status])
 	case d.IsProvisioning():
-		raw.text[imei], raw.stray = nil, nil
+		raw.text[imei], raw.stray, raw.strayed = nil, nil, 0
 	}
 	// It is read into its place in the batch, since copying what has just been written stalls the processor.
 	b.Attaches = append(b.Attaches, ident.Attach{})
@@ -84,6 +85,7 @@ func (b *Batch) addUnusual(d *Dialect, a ident.Attach, raw *rawAttach, problem *
 		b.Roamers++
 		return
 	}
+	a.Unreadable |= raw.strayed
 	if problem == nil || problem.Partial {
 		problem = cmp.Or(problem, raw.stray)
 		problem = cmp.Or(d.checkComplete(&a, &arrival, problem), problem)

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -84,27 +85,63 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}
 		}
 	}
-	hint := func(raw rawAttach) {
-		a, _ := d.Dialect.parseFields(&raw)
-		a.Arrived = arrival.Published
-		// What is missing may have been in the part that is broken.
-		a.Unreadable = (ident.IMEI | ident.IMSI) &^ a.Shows()
-		b.addHint(&d.Dialect, a, ident.Rejected, &arrival)
-	}
 	if max(len(found[msisdn]), len(found[imei]), len(found[imsi])) <= 1 {
 		var raw rawAttach
 		for f := range timestamp {
 			raw.text[f] = slices.Concat(found[f]...)
 		}
-		hint(raw)
+		d.hintBroken(b, raw, arrival)
 		if shown := len(found[imei]) + len(found[imsi]); shown == 0 || !d.mayHaveLostAnIdentifier(text, shown) {
 			return
 		}
 	}
 	// The identifiers may be another line's, or old ones. So each line gets a hint that has none.
 	for _, number := range found[msisdn] {
-		hint(rawAttach{text: [fieldCount][]byte{msisdn: number}})
+		d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
 	}
+}
+
+// hintBroken leaves a hint with what was found in a broken record.
+func (d *Decoder) hintBroken(b *Batch, raw rawAttach, arrival Arrival) {
+	a, _ := d.Dialect.parseFields(&raw)
+	a.Arrived = arrival.Published
+	// What is missing may have been in the part that is broken.
+	a.Unreadable = (ident.IMEI | ident.IMSI) &^ a.Shows()
+	b.addHint(&d.Dialect, a, ident.Rejected, &arrival)
+}
+
+// binaryDigits matches digits after a byte that may be their length.
+var binaryDigits = regexp.MustCompile(`([\x08-\x20])(\+?\d{7,})`)
+
+// hintUnreadNumbers leaves a hint for each phone number that a binary value has more often than what could be read of it does.
+func (d *Decoder) hintUnreadNumbers(b *Batch, value, read []byte, arrival Arrival) {
+	unread := map[string]int{}
+	for _, number := range numberDigits.FindAll(read, -1) {
+		unread[string(number)]--
+	}
+	for _, m := range binaryDigits.FindAllSubmatch(value, -1) {
+		number := d.Dialect.numberOfLength(m[2], int(m[1][0]))
+		if unread[string(number)]++; number != nil && unread[string(number)] == 1 {
+			d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
+		}
+	}
+}
+
+// numberOfLength returns the string that text begins with, if it is whole and looks like a phone number. Protobuf writes its
+// length before it, and Avro twice that. Without a plus, it must be of the operator's country and shorter than an IMEI or IMSI.
+func (d *Dialect) numberOfLength(text []byte, length int) []byte {
+	const longest, longestWithoutPlus = 16, 13
+	if length > longest && length%2 == 0 {
+		length /= 2
+	}
+	if length > min(longest, len(text)) {
+		return nil
+	}
+	text = text[:length] // What follows may read as a digit.
+	if text[0] == '+' || d.CountryCode != "" && len(text) <= longestWithoutPlus && bytes.HasPrefix(text, []byte(d.CountryCode)) {
+		return text
+	}
+	return nil
 }
 
 // fieldOfKey returns the field that a key stands for, wherever in a record it is.

@@ -23,6 +23,9 @@ var localTimes = []avro.SchemaOpt{
 	localTime("local-timestamp-millis", time.UnixMilli),
 	localTime("local-timestamp-micros", time.UnixMicro),
 	localTime("local-timestamp-nanos", func(n int64) time.Time { return time.Unix(0, n) }),
+	avro.WithCustomType(avro.NewCustomType("date", nil, func(days int32, _ *avro.SchemaNode) (string, error) {
+		return time.Unix(0, 0).UTC().AddDate(0, 0, int(days)).Format(time.DateOnly), nil
+	})),
 }
 
 func localTime(logicalType string, toTime func(int64) time.Time) avro.SchemaOpt {
@@ -57,9 +60,25 @@ func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
 	}
 	var value any // Its type is known only from the schema.
 	if rest, err := c.schema.Decode(record, &value); err != nil || len(rest) > 0 {
-		return c.appendReadable(out, record), errAvro
+		return c.appendAllReadable(out, record), errAvro
 	}
 	return appendAvro(out, value), nil
+}
+
+// appendAllReadable appends what can be read of a value that is not one whole record. It may be several, each with or without
+// its framing.
+func (c avroCodec) appendAllReadable(out, data []byte) []byte {
+	const enough = 1 << 20
+	for start := len(out); len(data) > 0 && len(out)-start < enough; {
+		var value any
+		rest, err := c.schema.Decode(data, &value)
+		if err != nil || len(rest) == len(data) {
+			return c.appendReadable(out, data)
+		}
+		out = append(appendAvro(out, value), '\n')
+		_, data, _ = CutFrame(rest)
+	}
+	return out
 }
 
 // appendReadable appends the longest start of a damaged record that can be read. Zeros stand in for the rest, since they
@@ -73,7 +92,7 @@ func (c avroCodec) appendReadable(out, record []byte) []byte {
 		}
 		var value any
 		_, err := c.schema.Decode(append(record[:length:length], make([]byte, padding)...), &value)
-		if err == nil {
+		if err == nil && length > 0 {
 			readable = value
 		}
 		return err != nil

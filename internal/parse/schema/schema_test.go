@@ -50,6 +50,13 @@ func TestRecordsBecomeJSONAndDamagedOnesAnError(t *testing.T) {
 	}
 }
 
+func TestADateHasNoZone(t *testing.T) {
+	codec := load(t, `{"type":"record","name":"A","fields":[{"name":"time","type":["null",{"type":"int","logicalType":"date"}]}]}`, "")
+	got, err := codec.AppendJSON(nil, []byte("\x02\x04"))
+	require.NoError(t, err)
+	require.JSONEq(t, `{"time":"1970-01-03"}`, string(got))
+}
+
 func FuzzEveryRecordThatIsReadBecomesValidJSON(f *testing.F) {
 	proto := load(f, protoSchema, "#Attach")
 	codecs := []Codec{load(f, avroSchema, ""), proto, framedProto{proto.(*File).Codec.(protoCodec).message.ParentFile()}}
