@@ -99,7 +99,10 @@ func median(values []float64) float64 { return slices.Sorted(slices.Values(value
 
 // inTurns measures two rates in turns, and returns the median of each. A shared host changes its speed within minutes.
 func inTurns(measureOurs, measureTheirs func() float64) (ours, theirs float64) {
-	const rounds = 3
+	return inRounds(3, measureOurs, measureTheirs)
+}
+
+func inRounds(rounds int, measureOurs, measureTheirs func() float64) (ours, theirs float64) {
 	var allOurs, allTheirs []float64
 	for round := range rounds {
 		syscall.Sync()

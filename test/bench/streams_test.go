@@ -13,7 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-const warmUpRecords = 2_000_000
+const (
+	warmUpRecords = 2_000_000
+	// headlineRounds is more than other measures get, since this is the one that is quoted.
+	headlineRounds = 5
+)
 
 type streamsFigures struct{ rate, resident float64 }
 
@@ -42,7 +46,7 @@ func (b *bench) expect(p streamsProcess, lines ...string) {
 }
 
 func (b *bench) streamsInMemory() {
-	ours, theirs := inTurns(b.ingestAfresh, func() float64 {
+	ours, theirs := inRounds(headlineRounds, b.ingestAfresh, func() float64 {
 		b.inMemory = b.runStreams("memory", b.t.TempDir())
 		return b.inMemory.rate
 	})
