@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"strings"
+	"unicode"
 
 	"github.com/valyala/fastjson"
 
@@ -98,11 +99,13 @@ func parse(parser *fastjson.Parser, record []byte) (*fastjson.Value, *Problem) {
 		return value, nil
 	case err == nil || strings.Contains(err.Error(), "too big depth"):
 		return nil, tooDeep
-	case bytes.ContainsFunc(record, func(r rune) bool { return r < '\t' }):
+	case bytes.ContainsFunc(record, isBinary):
 		return nil, notText
 	}
 	return nil, notJSON
 }
+
+func isBinary(r rune) bool { return r < ' ' && !unicode.IsSpace(r) }
 
 func deeperThan(value *fastjson.Value, depth int) (deeper bool) {
 	switch value.Type() {

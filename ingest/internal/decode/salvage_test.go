@@ -62,6 +62,7 @@ func TestANumberInTheUnreadPartOfABinaryValuePutsItsLineInDoubt(t *testing.T) {
 	}{
 		"an unknown schema":          {Dialect{Registry: registry}, "\x00\x00\x00\x00\x07" + avro, []ident.Number{line}},
 		"no framing":                 {Dialect{Registry: registry}, avro, []ident.Number{line}},
+		"no framing and no union":    {Dialect{}, "\x1a+447700900123\x1e350000001234560", []ident.Number{line}},
 		"no registry":                {Dialect{}, "\x00\x00\x00\x00\x07\x00" + proto, []ident.Number{line}},
 		"a second Protobuf record":   {Dialect{Schema: protobuf}, proto + "\x00\x00\x00\x00\x07\x00" + proto, []ident.Number{line}},
 		"a length that is a digit":   {Dialect{}, "\x02\x1a+4477009001230123456789012345678901234", []ident.Number{line}},
