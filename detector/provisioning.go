@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"sort"
-	"time"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
@@ -86,14 +85,6 @@ func (all provisions) upTo(at ident.Millis) provisions {
 	return all[:sort.Search(len(all), func(i int) bool { return all[i].At > at })]
 }
 
-// lists reports whether the baseline that p belongs to has a SIM.
-func (all provisions) lists(p provision, sim ident.SIM) bool {
-	return p.Event == ident.ListSIM && slices.ContainsFunc(all, func(other provision) bool {
-		together := other.Import == p.Import && (p.Import != 0 || other.At.Sub(p.At).Abs() < 24*time.Hour)
-		return other.Event == ident.ListSIM && other.SIM == sim && together
-	})
-}
-
 // simStatus is what provisioning has said of a SIM.
 type simStatus uint8
 
@@ -133,6 +124,11 @@ func (r *rules) applyProvision(p provision) Reason {
 			r.unobserved &^= simStartUnknown
 		}
 		return unchanged
+	case ident.ListSIM:
+		if r.isOutdated(p) {
+			return outdated
+		}
+		r.takeOffUnlisted(p)
 	}
 	why := r.judgePutOn(p)
 	if p.Event == ident.ReplaceSIM || p.Event == ident.ListSIM && why == changed {
@@ -179,15 +175,6 @@ func (r *rules) takeOff(chosen func(ident.SIM) bool) {
 			state.status, state.listed = offLine, false
 		}
 	}
-}
-
-// precedesListing reports whether a SIM's first sighting is merely older than the baseline that lists it.
-func (r *rules) precedesListing(sim ident.SIM) bool {
-	if len(r.provisionReasons) > 0 || len(r.provisions) == 0 {
-		return false
-	}
-	first := r.provisions[0]
-	return r.provisions.lists(first, sim) && (r.lastSIM == 0 || r.provisions.lists(first, r.lastSIM))
 }
 
 // addProvision inserts a provisioning record into the line that was loaded, and saves it.

@@ -15,32 +15,28 @@ const (
 
 // limitProvisions returns a shorter form of the provisioning of a line that has too much. changes are the line's latest.
 //
-// The older half is reduced to the SIMs that it left. That loses how it stood to the attaches, as when a SIM attached without
-// provisioning. Where that matters, repeats are dropped instead, or failing that more than half.
+// It drops repeats, if there are any that can be spared. Otherwise the older half is reduced to the SIMs that it left. That loses
+// how it stood to the attaches, as when a SIM attached without provisioning. Where that matters, more than half is reduced.
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
-	all := r.provisions
+	all, keepsOutlook := r.provisions, r.keepsOutlook(l, 0)
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
+	if fewer := all.withoutRepeats(func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) }); len(fewer) <= maxProvisions {
+		return fewer
+	}
+
 	cutKeepsChanges := func(p provision) bool { return keepsChanges(all.dropUpTo(p.At)) }
 	cutKeepsAll := func(p provision) bool { return cutKeepsChanges(p) && r.keepsOutlook(l, p.At+1)(all.dropUpTo(p.At)) }
-
-	last := len(all) / 2
-	if !cutKeepsAll(all[last]) {
-		keepsOutlook := r.keepsOutlook(l, 0)
-		fewer := all.withoutRepeats(func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) })
-		if len(fewer) <= maxProvisions {
-			return fewer
-		}
-		// The latest moment stays open, since an update of a row comes as two records with one time.
-		candidates := all[last:].upTo(all.latestAt() - 1)
-		further := slices.IndexFunc(candidates, cutKeepsAll)
-		if further < 0 {
-			further = max(0, slices.IndexFunc(candidates, cutKeepsChanges))
-		}
-		last += further
+	half := len(all) / 2
+	// The latest moment stays open, since an update of a row comes as two records with one time.
+	candidates := all[half:].upTo(all.latestAt() - 1)
+	further := slices.IndexFunc(candidates, cutKeepsAll)
+	if further < 0 {
+		further = max(0, slices.IndexFunc(candidates, cutKeepsChanges))
 	}
+	upTo := all[half+further].At
 	r.judge(l)
-	r.keepCutSwaps(tx, number, l, all[last].At)
-	return all.dropUpTo(all[last].At)
+	r.keepCutSwaps(tx, number, l, upTo)
+	return all.dropUpTo(upTo)
 }
 
 // changesWith returns the latest changes that a line would have with other provisioning.

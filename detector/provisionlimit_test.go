@@ -32,6 +32,19 @@ func TestBaselinesThatKeepChangingASIMAreSwapsPastTheLimit(t *testing.T) {
 	}
 }
 
+func TestNightlyBaselinesPastTheLimitMakeUpNoSwap(t *testing.T) {
+	for nights := maxProvisions - 2; nights < maxProvisions+20; nights++ {
+		records := []ident.Attach{listed(0, sim1), seen(1, phoneA, sim1)}
+		for night := 1; night < nights; night++ {
+			records = append(records, listed(24*night, sim1))
+		}
+		d := open(t, t.TempDir(), Config{SIMOverlap: week})
+		require.NoError(t, d.Record(append(records, provided(24*nights, ident.ReplaceSIM, sim2)), nil))
+		require.Equal(t, []ident.Millis{hour(24 * nights)}, swapsAfter(t, d, SIM, 0))
+		require.Empty(t, swapsAfter(t, d, Device, 0))
+	}
+}
+
 func TestAChangeOfPhoneKeepsItsDateWhenAnotherSIMComesAndGoesPastTheLimit(t *testing.T) {
 	const sim3 = sim1 + 2
 	records := []ident.Attach{seen(0, phoneA, sim2), seen(1, phoneB, sim1), provided(2, ident.AddSIM, sim2)}

@@ -17,6 +17,7 @@ const (
 	stillLive
 	simRemoved
 	lineEnded
+	outdated
 	startUnknown
 	firstSeen
 	changed
@@ -32,6 +33,7 @@ func (r Reason) String() string {
 		stillLive:    "a SIM that is still live on the line",
 		simRemoved:   "taken off the line",
 		lineEnded:    "the number has ended or ported out",
+		outdated:     "a baseline that may be older than the change before it",
 		startUnknown: "start unknown: a baseline, or older than the history kept",
 		firstSeen:    "first seen on the line",
 		changed:      "differs from the one before",

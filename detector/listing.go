@@ -1,0 +1,71 @@
+package detector
+
+import (
+	"slices"
+	"time"
+
+	"swapd/internal/ident"
+)
+
+// A listing is a provisioning record from a baseline or a snapshot. It comes alone, but means something only beside the
+// line's other rows of that export.
+
+// exportSpan is how long an export may take, from reading its first row until swapd has its last.
+const exportSpan = 24 * time.Hour
+
+// lists reports whether the baseline that p belongs to has a SIM.
+func (all provisions) lists(p provision, sim ident.SIM) bool {
+	return p.Event == ident.ListSIM && slices.ContainsFunc(all, func(other provision) bool {
+		together := other.Import == p.Import && (p.Import != 0 || other.At.Sub(p.At).Abs() < exportSpan)
+		return other.Event == ident.ListSIM && other.SIM == sim && together
+	})
+}
+
+// precedesListing reports whether a SIM's first sighting is merely older than the baseline that lists it.
+func (r *rules) precedesListing(sim ident.SIM) bool {
+	if len(r.provisionReasons) > 0 || len(r.provisions) == 0 {
+		return false
+	}
+	first := r.provisions[0]
+	return r.provisions.lists(first, sim) && (r.lastSIM == 0 || r.provisions.lists(first, r.lastSIM))
+}
+
+// isOutdated reports whether a listing's SIM was taken off the line so shortly before that the export may not know of it.
+func (r *rules) isOutdated(p provision) bool {
+	return r.state(p.SIM).status == offLine && slices.ContainsFunc(r.provisions.between(p.At.Add(-exportSpan), p.At), func(other provision) bool {
+		return other.Event == ident.RemoveSIM && other.SIM == p.SIM || other.Event == ident.ReplaceSIM && other.SIM != p.SIM ||
+			other.Event == ident.TerminateLine
+	})
+}
+
+// takeOffUnlisted takes off the provisioned SIMs that a listing shows to be gone, although it is no swap. If it confirms a SIM
+// that has attached ahead of it, those are the ones that its export lacks, as they would be had it come first. Otherwise an
+// earlier export must have lacked them too, since the rest of this one may be still to come.
+func (r *rules) takeOffUnlisted(p provision) {
+	confirms := r.state(p.SIM).status == unprovisioned && r.state(p.SIM).shown != 0
+	for i := range r.sims {
+		state := &r.sims[i]
+		if state.status == onLine && state.sim != p.SIM && (confirms || r.provisions.lackedBefore(p, state.sim)) && !r.provisions.lists(p, state.sim) {
+			state.status, state.listed = offLine, false
+		}
+	}
+}
+
+// lackedBefore reports whether an export before that of p has lacked a SIM, and nothing has named the SIM since.
+func (all provisions) lackedBefore(p provision, sim ident.SIM) bool {
+	var earlierExport ident.Millis
+	for _, other := range slices.Backward(all.upTo(p.At.Add(exportSpan))) {
+		if other.SIM == sim {
+			return earlierExport.Sub(other.At) >= exportSpan
+		}
+		if earlierExport == 0 && other.Event == ident.ListSIM && p.At.Sub(other.At) >= exportSpan {
+			earlierExport = other.At
+		}
+	}
+	return false
+}
+
+// between returns the records after one time, up to and including another.
+func (all provisions) between(after, upTo ident.Millis) provisions {
+	return all.upTo(upTo)[len(all.upTo(after)):]
+}
