@@ -7,8 +7,8 @@ import (
 	"swapd/internal/ident"
 )
 
-// A listing is a provisioning record from a baseline or a snapshot. It comes alone, but means something only beside the
-// line's other rows of that export.
+// A listing is one row of a provisioning baseline or snapshot: it says that a SIM is on a line. Rows arrive one by one, so
+// the rules look at the records around a listing to learn what else its export had.
 
 // exportSpan is how long an export may take, from reading its first row until swapd has its last.
 const exportSpan = 24 * time.Hour
@@ -30,25 +30,24 @@ func (r *rules) precedesListing(sim ident.SIM) bool {
 	return r.provisions.lists(first, sim) && (r.lastSIM == 0 || r.provisions.lists(first, r.lastSIM))
 }
 
-// isOutdated reports whether a listing's SIM was taken off the line so shortly before that the export may not know of it.
+// isOutdated reports whether a listing's SIM was taken off the line so recently that the export may be older than that.
 func (r *rules) isOutdated(p provision) bool {
-	return r.state(p.SIM).status == offLine && slices.ContainsFunc(r.provisions.between(p.At.Add(-exportSpan), p.At), func(other provision) bool {
+	tookItOff := func(other provision) bool {
 		return other.Event == ident.RemoveSIM && other.SIM == p.SIM || other.Event == ident.ReplaceSIM && other.SIM != p.SIM ||
 			other.Event == ident.TerminateLine
-	})
+	}
+	return r.state(p.SIM).status == offLine && slices.ContainsFunc(r.provisions.between(p.At.Add(-exportSpan), p.At), tookItOff)
 }
 
-// takeOffUnlisted takes off the provisioned SIMs that a listing shows to be gone, although it is no swap. If it confirms a SIM
-// that has attached ahead of it, those are the ones that its export lacks, as they would be had it come first. Otherwise an
-// earlier export must have lacked them too, since the rest of this one may be still to come.
+// takeOffUnlisted takes off the provisioned SIMs that a listing's export lacks.
+//
+// If the listed SIM attached before provisioning named it, they go at once, as they would if the listing had come first.
+// Otherwise an earlier export must have lacked them too, since the other rows of this one may be still to come.
 func (r *rules) takeOffUnlisted(p provision) {
-	confirms := r.state(p.SIM).status == unprovisioned && r.state(p.SIM).shown != 0
-	for i := range r.sims {
-		state := &r.sims[i]
-		if state.status == onLine && state.sim != p.SIM && (confirms || r.provisions.lackedBefore(p, state.sim)) && !r.provisions.lists(p, state.sim) {
-			state.status, state.listed = offLine, false
-		}
-	}
+	attachedFirst := r.state(p.SIM).status == unprovisioned && r.state(p.SIM).shown != 0
+	r.takeOff(func(sim ident.SIM) bool {
+		return sim != p.SIM && r.state(sim).status == onLine && (attachedFirst || r.provisions.lackedBefore(p, sim)) && !r.provisions.lists(p, sim)
+	})
 }
 
 // lackedBefore reports whether an export before that of p has lacked a SIM, and nothing has named the SIM since.

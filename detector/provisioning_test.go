@@ -55,25 +55,25 @@ func TestProvisioningSaysWhichSIMsAreLive(t *testing.T) {
 		},
 		"a baseline has two SIMs":      {records: records{listed(0, sim2), seen(900, watch, sim2)}, want: [2]Change{{At: hour(900)}, {At: hour(0)}}},
 		"a later baseline has another": {records: records{listed(5, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(5)}},
-		"or one that was taken off": {
+		"a later baseline has a SIM that was taken off": {
 			records: records{provided(3, ident.AddSIM, sim2), provided(4, ident.RemoveSIM, sim1), listed(40, sim1)}, want: [2]Change{{At: hour(1)}, swapAt(40)},
 		},
-		"unless it may have been exported before that": {
+		"a baseline within a day of a swap still has the old SIM": {
 			records: append(stolen[:2:2], listed(15, sim1), seen(16, phoneB, sim2)), want: [2]Change{swapAt(11), swapAt(10)},
 		},
-		"which leaves that SIM off the line": {
+		"an outdated baseline puts no SIM back": {
 			records: records{provided(4, ident.RemoveSIM, sim1), listed(5, sim1), provided(900, ident.AddSIM, sim1)}, want: [2]Change{{At: hour(1)}, swapAt(900)},
 		},
 		"a SIM attaches before a baseline has it in place of the old one": {
 			records: records{seen(9, phoneB, sim2), listed(24, sim2), seen(30, phoneA, sim1)}, want: [2]Change{swapAt(30), swapAt(30)},
 		},
-		"or beside it": {
+		"a watch attaches before a baseline has both SIMs": {
 			records: records{seen(9, watch, sim2), listed(24, sim2), listed(24, sim1), seen(900, phoneA, sim1)}, want: [2]Change{swapAt(9), swapAt(9)},
 		},
 		"a watch that one baseline lacks stays": {
 			records: records{listed(0, sim2), listed(100, sim1), seen(101, 0, sim2)}, want: [2]Change{{At: hour(1)}, {At: hour(0)}},
 		},
-		"one that two lack is off the line": {
+		"a watch that two baselines lack is off the line": {
 			records: records{listed(0, sim2), listed(100, sim1), listed(124, sim1), seen(125, 0, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(125)},
 		},
 		"the nightly baselines come as a file for each SIM": {

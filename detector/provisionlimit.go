@@ -1,42 +1,55 @@
 package detector
 
 import (
+	"cmp"
 	"slices"
 
 	"swapd/internal/ident"
 	"swapd/internal/storage/store"
 )
 
-// A line keeps at most maxProvisions. Dropping repeats stops at keptProvisions, since each costs a judging of the line.
+// A line keeps at most maxProvisions. Dropping repeats stops at keptProvisions, since the line is judged again for each one.
 const (
 	maxProvisions  = 64
 	keptProvisions = 48
 )
 
-// limitProvisions returns a shorter form of the provisioning of a line that has too much. changes are the line's latest.
-//
-// It drops repeats, if there are any that can be spared. Otherwise the older half is reduced to the SIMs that it left. That loses
-// how it stood to the attaches, as when a SIM attached without provisioning. Where that matters, more than half is reduced.
+// limitProvisions shortens the provisioning of a line that has too much, and returns it. changes are the line's latest.
+// It drops repeats if any can be spared, and otherwise cuts off the oldest records.
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
-	all, keepsOutlook := r.provisions, r.keepsOutlook(l, 0)
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
-	if fewer := all.withoutRepeats(func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) }); len(fewer) <= maxProvisions {
+	keepsOutlook := r.keepsOutlook(l, 0)
+	fewer := r.provisions.withoutRepeats(func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) })
+	if len(fewer) <= maxProvisions {
 		return fewer
 	}
-
-	cutKeepsChanges := func(p provision) bool { return keepsChanges(all.dropUpTo(p.At)) }
-	cutKeepsAll := func(p provision) bool { return cutKeepsChanges(p) && r.keepsOutlook(l, p.At+1)(all.dropUpTo(p.At)) }
-	half := len(all) / 2
-	// The latest moment stays open, since an update of a row comes as two records with one time.
-	candidates := all[half:].upTo(all.latestAt() - 1)
-	further := slices.IndexFunc(candidates, cutKeepsAll)
-	if further < 0 {
-		further = max(0, slices.IndexFunc(candidates, cutKeepsChanges))
-	}
-	upTo := all[half+further].At
+	upTo := r.provisionsCut(l, keepsChanges)
 	r.judge(l)
 	r.keepCutSwaps(tx, number, l, upTo)
-	return all.dropUpTo(upTo)
+	return r.provisions.dropUpTo(upTo)
+}
+
+// provisionsCut returns the time up to which a line's provisioning is to be dropped.
+//
+// A cut loses the order of the records among the attaches, which matters if a SIM attached without provisioning. So from the
+// middle on, it takes the first cut that keeps the latest changes and the outlook, or else the first that keeps the changes.
+// If there is none, it takes the middle.
+func (r *rules) provisionsCut(l line, keepsChanges func(provisions) bool) ident.Millis {
+	all := r.provisions
+	newerHalf := all[len(all)/2:]
+	var firstToKeepChanges ident.Millis
+	// The latest moment is never cut, since an update of a row comes as two records with one time.
+	for _, p := range newerHalf.upTo(all.latestAt() - 1) {
+		reduced := all.dropUpTo(p.At)
+		if !keepsChanges(reduced) {
+			continue
+		}
+		if r.keepsOutlook(l, p.At+1)(reduced) {
+			return p.At
+		}
+		firstToKeepChanges = cmp.Or(firstToKeepChanges, p.At)
+	}
+	return cmp.Or(firstToKeepChanges, newerHalf[0].At)
 }
 
 // changesWith returns the latest changes that a line would have with other provisioning.
@@ -46,7 +59,7 @@ func (r *rules) changesWith(other provisions, l line, before [len(kinds)]Change)
 	return trial.changes(l, before)
 }
 
-// withoutRepeats drops the oldest records that a later one repeats, of those that can be spared.
+// withoutRepeats drops records that a later one repeats, oldest first, but only where what is left suffices.
 func (all provisions) withoutRepeats(suffices func(provisions) bool) provisions {
 	for i := 0; i < len(all) && len(all) > keptProvisions; {
 		p, later := all[i], all[i+1:]

@@ -59,28 +59,23 @@ func TestAChangeOfPhoneKeepsItsDateWhenAnotherSIMComesAndGoesPastTheLimit(t *tes
 	require.Equal(t, swapAt(3*maxProvisions/4), latest(d, number)[Device])
 }
 
-// Each line has a twin, which gets once the record that the line gets too often to keep.
+// A line gets one record more often than it can keep it. Its twin gets that record once, and must give the same answers.
 func TestProvisioningThatIsRepeatedPastTheLimitChangesNoAnswer(t *testing.T) {
 	count := sparseHistories(2)
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
-		changesAfter := func(a ident.Attach) [2]Change {
-			b.apply(tx, []ident.Attach{a})
-			s, _ := b.table.find(a.Number)
-			return b.table.entry(s).changes()
-		}
 		for seed := range count {
 			random := rand.New(rand.NewPCG(seed, 6))
 			records := sparseOfAllKinds(2*seed, random)
 			for i, a := range records {
-				require.Equal(t, changesAfter(on(a.Number+1, a)), changesAfter(a), "seed %d, after %v", seed, records[:i+1])
+				require.Equal(t, b.changesAfter(tx, on(a.Number+1, a)), b.changesAfter(tx, a), "seed %d, after %v", seed, records[:i+1])
 				if random.IntN(3) > 0 {
 					continue
 				}
 				repeated := ident.Attach{Number: a.Number, Event: ident.RemoveSIM, SIM: sim1 + 50, Time: a.Time + 1}
-				changesAfter(on(a.Number+1, repeated))
+				b.changesAfter(tx, on(a.Number+1, repeated))
 				for range maxProvisions {
-					changesAfter(repeated)
+					b.changesAfter(tx, repeated)
 					repeated.Time++
 				}
 			}

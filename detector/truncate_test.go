@@ -104,22 +104,25 @@ func sparseOfAllKinds(seed uint64, random *rand.Rand) []ident.Attach {
 	return records
 }
 
+// changesAfter applies a record, and returns the latest changes of its line.
+func (b *batch) changesAfter(tx *store.Tx, a ident.Attach) [2]Change {
+	b.apply(tx, []ident.Attach{a})
+	s, _ := b.table.find(a.Number)
+	return b.table.entry(s).changes()
+}
+
 func TestAmongProvisioningAndBaselinesPurgesChangeNoLaterVerdict(t *testing.T) {
 	count := sparseHistories(25)
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
-		changesAfter := func(a ident.Attach) (slot, [2]Change) {
-			b.apply(tx, []ident.Attach{a})
-			s, _ := b.table.find(a.Number)
-			return s, b.table.entry(s).changes()
-		}
 		for seed := range count {
 			random := rand.New(rand.NewPCG(seed, 5))
 			records := sparseOfAllKinds(2*seed, random)
 			var horizon ident.Millis
 			for i, a := range records {
-				s, got := changesAfter(a)
-				_, want := changesAfter(on(a.Number+1, a))
+				got := b.changesAfter(tx, a)
+				want := b.changesAfter(tx, on(a.Number+1, a))
+				s, _ := b.table.find(a.Number)
 				for kind := range kinds {
 					isRecent := func(c Change) bool { return c.Swapped && c.At >= horizon }
 					if (isRecent(got[kind]) || isRecent(want[kind])) && got[kind] != want[kind] {

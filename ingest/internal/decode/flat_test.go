@@ -116,8 +116,11 @@ func TestAFlatAvroRecordIsReadAsItsJSONFormIs(t *testing.T) {
 	readDirectly := 0
 	for round := range 750 {
 		fields := slices.DeleteFunc(avroFields(), func(field avroField) bool {
-			isUsual := field.name == "msisdn" || field.name == "imei"
-			return isUsual == (random.IntN(6) == 0)
+			rarely := random.IntN(6) == 0
+			if field.name == "msisdn" || field.name == "imei" {
+				return rarely
+			}
+			return !rarely
 		})
 		random.Shuffle(len(fields), func(i, j int) { fields[i], fields[j] = fields[j], fields[i] })
 		decoder := decoders[round%len(decoders)]

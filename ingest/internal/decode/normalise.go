@@ -29,7 +29,7 @@ type rawAttach struct {
 	numeric [fieldCount]bool
 	// origin is Probed for an attach, and otherwise says why the record is skipped.
 	origin ident.Origin
-	// stray is set if a field is missing, and an unknown key looks like it. strayed has the identifiers of which that is true.
+	// stray is set if a field is missing, and an unknown key looks like it. strayed names each identifier that is missing so.
 	stray   *Problem
 	strayed ident.Identifiers
 	// faults holds what has already been found wrong with a field. Its text is then ignored.

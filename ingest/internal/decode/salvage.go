@@ -97,8 +97,13 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 	}
 	// The identifiers may be another line's, or old ones. So each line gets a hint that has none.
 	for _, number := range found[msisdn] {
-		d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
+		d.hintNumber(b, number, arrival)
 	}
+}
+
+// hintNumber leaves a hint that names a line, and no phone or SIM.
+func (d *Decoder) hintNumber(b *Batch, number []byte, arrival Arrival) {
+	d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
 }
 
 // hintBroken leaves a hint with what was found in a broken record.
@@ -113,16 +118,21 @@ func (d *Decoder) hintBroken(b *Batch, raw rawAttach, arrival Arrival) {
 // binaryDigits matches digits after a byte that may be their length.
 var binaryDigits = regexp.MustCompile(`([\x08-\x20])(\+?\d{7,})`)
 
-// hintUnreadNumbers leaves a hint for each phone number that a binary value has more often than what could be read of it does.
+// hintUnreadNumbers leaves a hint for each phone number in the part of a binary value that could not be read. read is the JSON
+// of the other part, so a number counts once the value has had it more often than that does.
 func (d *Decoder) hintUnreadNumbers(b *Batch, value, read []byte, arrival Arrival) {
-	unread := map[string]int{}
+	surplus := map[string]int{}
 	for _, number := range numberDigits.FindAll(read, -1) {
-		unread[string(number)]--
+		surplus[string(number)]--
 	}
 	for _, m := range binaryDigits.FindAllSubmatch(value, -1) {
 		number := d.Dialect.numberOfLength(m[2], int(m[1][0]))
-		if unread[string(number)]++; number != nil && unread[string(number)] == 1 {
-			d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
+		if number == nil {
+			continue
+		}
+		surplus[string(number)]++
+		if surplus[string(number)] == 1 {
+			d.hintNumber(b, number, arrival)
 		}
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"swapd/internal/parse/schema"
 )
 
-// linesInDoubt returns the lines that a rejected value leaves a hint for which shows no phone.
+// linesInDoubt decodes a value that must be rejected, and returns the lines of those hints that show no phone.
 func linesInDoubt(t *testing.T, dialect Dialect, value string) (lines []ident.Number) {
 	var b Batch
 	require.NoError(t, (&Decoder{Dialect: dialect}).DecodeValue(t.Context(), &b, nil, []byte(value), ArrivalAt(now)))

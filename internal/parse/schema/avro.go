@@ -68,7 +68,7 @@ func (c avroCodec) AppendJSON(out, record []byte) ([]byte, error) {
 // appendAllReadable appends what can be read of a value that is not one whole record. It may be several, each with or without
 // its framing.
 func (c avroCodec) appendAllReadable(out, data []byte) []byte {
-	const enough = 1 << 20
+	const enough = 1 << 20 // The decoder searches no more than this of a broken record.
 	for start := len(out); len(data) > 0 && len(out)-start < enough; {
 		var value any
 		rest, err := c.schema.Decode(data, &value)

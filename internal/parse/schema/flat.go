@@ -15,7 +15,7 @@ import (
 // Flat reads Avro records of simple fields, without the map that the library would build for each. Most feeds have such
 // records. It gives the same values as the library, and leaves any record that is amiss to it.
 type Flat struct {
-	// Names has those of the fields, in the order of the schema.
+	// Names has the names of the fields, in the order of the schema.
 	Names  []string
 	fields []flatField
 	// byName has the indexes of the fields in the order in which they are written as JSON.
@@ -24,8 +24,8 @@ type Flat struct {
 
 // FlatOf returns the reader of a codec's records, or nil unless they are Avro records of simple fields.
 func FlatOf(codec Codec) *Flat {
-	if avro, ok := codec.(avroCodec); ok {
-		return avro.flat
+	if c, ok := codec.(avroCodec); ok {
+		return c.flat
 	}
 	return nil
 }

@@ -1,5 +1,5 @@
 // Package schema turns Avro and Protobuf records into JSON, so that one decoder finds the fields of every encoding.
-// An Avro record of simple fields can also be read as it is.
+// An Avro record of simple fields can also be read without JSON: see Flat.
 // Schemas come from a file, or from a registry by the id in Confluent's framing.
 package schema
 
