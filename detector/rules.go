@@ -81,6 +81,8 @@ type rules struct {
 	overlap ident.Millis
 	// provisions is that of the line being judged.
 	provisions provisions
+	// bookmark may be nil. It changes no result.
+	bookmark *bookmark
 
 	verdicts []verdict
 	// provisionReasons has the SIM verdict of each provisioning record that has been applied.
@@ -106,14 +108,30 @@ type rules struct {
 // judge walks through a line in time order and gives each sighting its verdict.
 func (r *rules) judge(l line) []verdict {
 	*r = rules{
-		overlap: r.overlap, provisions: r.provisions, unobserved: startsUnknown,
+		overlap: r.overlap, provisions: r.provisions, bookmark: r.bookmark, unobserved: startsUnknown,
 		verdicts: r.verdicts[:0], provisionReasons: r.provisionReasons[:0], sims: r.sims[:0], simOrder: r.simOrder[:0],
 		listedDevices: r.listedDevices[:0],
 	}
-	cut := l.cutAt()
-	verdicts := slices.Grow(r.verdicts, len(l))[:len(l)]
-	beforeCut := cut != 0
-	for i, s := range l {
+	switch {
+	case !r.bookmark.suits(l, r.provisions):
+	case r.bookmark.holdsFor(l):
+		r.copyFrom(&r.bookmark.state)
+	default:
+		r.walk(l, len(l)-afterBookmark)
+		r.bookmark.set(r, l)
+	}
+	r.walk(l, len(l))
+	r.provisionUpTo(math.MaxInt64)
+	return r.verdicts
+}
+
+// walk goes on from the last verdict, until so many sightings have one.
+func (r *rules) walk(l line, upTo int) {
+	from, cut := len(r.verdicts), l.cutAt()
+	verdicts := slices.Grow(r.verdicts, len(l)-from)[:len(l)]
+	beforeCut := cut != 0 && l[:from].cutAt() == 0
+	for i := from; i < upTo; i++ {
+		s := l[i]
 		fromBaseline := s.isFromBaseline(cut)
 		if beforeCut && fromBaseline {
 			s.marks &^= baselineBeforeCut
@@ -125,8 +143,6 @@ func (r *rules) judge(l line) []verdict {
 			beforeCut = !s.isCut()
 		}
 	}
-	r.provisionUpTo(math.MaxInt64)
-	return r.verdicts
 }
 
 // next applies the rules to one more sighting, and sets its verdict. later holds the sightings that follow it.

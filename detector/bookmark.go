@@ -1,0 +1,63 @@
+package detector
+
+import "slices"
+
+// bookmark is the state of the rules near the end of a long line. A record has its line judged up to four times, and changes
+// little but the end. With the bookmark, all but the first of those walks can start there.
+//
+// The verdicts before it depend on the rest of the line in only two ways: on whether the cut is there, and on the marks of each
+// SIM's next sighting. A line with provisioning gets no bookmark.
+type bookmark struct {
+	// walked is the sightings before it. It is empty if the bookmark is not set.
+	walked line
+	// nextMarks has those marks, in the order of the state's SIMs.
+	nextMarks []marks
+	state     rules
+}
+
+// afterBookmark is how many sightings come after a bookmark when it is set.
+const afterBookmark = 8
+
+// suits reports whether a line is long enough to repay a bookmark, and can have one. b may be nil.
+func (b *bookmark) suits(l line, provided provisions) bool {
+	return b != nil && len(l) >= 2*afterBookmark && len(provided) == 0
+}
+
+// set remembers how far the rules have got with a line.
+func (b *bookmark) set(r *rules, l line) {
+	walked, rest := l[:len(r.verdicts)], l[len(r.verdicts):]
+	if rest.cutAt() != 0 {
+		return
+	}
+	b.walked = append(b.walked[:0], walked...)
+	b.nextMarks = b.nextMarks[:0]
+	for _, sim := range r.simOrder {
+		b.nextMarks = append(b.nextMarks, rest.nextOf(sim).marks)
+	}
+	b.state.copyFrom(r)
+}
+
+// holdsFor reports whether a walk through a line would come to the bookmark's state.
+func (b *bookmark) holdsFor(l line) bool {
+	n := len(b.walked)
+	if n == 0 || n > len(l) || !slices.Equal(l[:n], b.walked) || l[n:].cutAt() != 0 {
+		return false
+	}
+	for i, sim := range b.state.simOrder {
+		if l[n:].nextOf(sim).marks != b.nextMarks[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// copyFrom gives the rules the state of others, in memory of their own.
+func (r *rules) copyFrom(other *rules) {
+	own := *r
+	*r = *other
+	r.verdicts = append(own.verdicts[:0], other.verdicts...)
+	r.provisionReasons = append(own.provisionReasons[:0], other.provisionReasons...)
+	r.sims = append(own.sims[:0], other.sims...)
+	r.simOrder = append(own.simOrder[:0], other.simOrder...)
+	r.listedDevices = append(own.listedDevices[:0], other.listedDevices...)
+}
