@@ -98,7 +98,12 @@ func (t *table) reserve(more int) {
 func grownIndex(index []uint64, used int) []uint64 {
 	grown := make([]uint64, used*5/2+1024)
 	preferHugePages(grown)
-	clear(grown) // Fresh memory that is read before it is written faults twice.
+	// Fresh memory that is read before it is written faults twice. One call of clear could not be preempted, and would hold up
+	// the collector and all who wait for that.
+	const cellsPerPage = 4096 / 8
+	for i := 0; i < len(grown); i += cellsPerPage {
+		grown[i] = 0
+	}
 	for _, cell := range index {
 		if cell != 0 {
 			insertCell(grown, cell)
