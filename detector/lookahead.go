@@ -21,14 +21,15 @@ type lookahead struct {
 }
 
 const (
-	groupSize = 32
+	// groupSize is enough for the processor to overlap the misses. In groups of 32, many prefetches come to nothing.
+	groupSize = 8
 	ringSize  = 4 * groupSize
 )
 
 // start begins on some attaches. The table's index must not be empty.
 func (l *lookahead) start(t *table, sims *simIndex, attaches []ident.Attach) {
 	l.table, l.sims, l.attaches = t, sims, attaches
-	l.prefetchAfter(-2 * groupSize)
+	prefetch(l.appendCells(make([]uintptr, 0, 3*groupSize), 0))
 	l.prefetchAfter(-groupSize)
 }
 
@@ -49,34 +50,43 @@ func (l *lookahead) prefetchAfter(first int) {
 
 func addressOf[T entry | uint64](value *T) uintptr { return uintptr(unsafe.Pointer(value)) }
 
-// keyOf returns the index in which an attach's line is looked up, and its key there.
-func (l *lookahead) keyOf(a *ident.Attach) (index []uint64, key ident.Number) {
-	if a.Number == 0 && l.sims != nil {
-		return l.sims.cells, ident.Number(a.SIM)
-	}
-	return l.table.index, a.Number
+// group returns the attaches from a place on that make up a group, and their parts of the rings.
+func (l *lookahead) group(first int) ([]ident.Attach, *[groupSize]uint64, *[groupSize]slot) {
+	attaches := l.attaches[min(first, len(l.attaches)):min(first+groupSize, len(l.attaches))]
+	at := uint(first) % ringSize
+	return attaches, (*[groupSize]uint64)(l.hashes[at:]), (*[groupSize]slot)(l.guesses[at:])
 }
 
 func (l *lookahead) appendCells(addresses []uintptr, first int) []uintptr {
-	for i := first; i < min(first+groupSize, len(l.attaches)); i++ {
-		a := &l.attaches[i]
-		index, key := l.keyOf(a)
-		hash := l.table.hash(key)
-		l.hashes[uint(i)%ringSize] = hash
+	attaches, hashes, _ := l.group(first)
+	t, sims := l.table, l.sims
+	for i := range attaches {
+		a := &attaches[i]
+		index, hash := t.index, t.hash(a.Number)
+		if sims != nil {
+			simHash := t.hash(ident.Number(a.SIM))
+			if a.Number == 0 {
+				index, hash = sims.cells, simHash
+			} else { // Its SIM may have to be added.
+				addresses = append(addresses, addressOf(&cellsNear(simHash, sims.cells)[0]))
+			}
+		}
+		hashes[i%groupSize] = hash
 		cells := cellsNear(hash, index)
 		addresses = append(addresses, addressOf(&cells[0]), addressOf(&cells[len(cells)-1]))
-		if l.sims != nil && a.Number != 0 { // Its SIM may have to be added.
-			addresses = append(addresses, addressOf(&cellsNear(l.table.hash(ident.Number(a.SIM)), l.sims.cells)[0]))
-		}
 	}
 	return addresses
 }
 
 func (l *lookahead) appendEntries(addresses []uintptr, first int) []uintptr {
-	for i := max(0, first); i < min(first+groupSize, len(l.attaches)); i++ {
-		index, _ := l.keyOf(&l.attaches[i])
-		guess := guessSlot(l.hashes[uint(i)%ringSize], index)
-		l.guesses[uint(i)%ringSize] = guess
+	attaches, hashes, guesses := l.group(first)
+	for i := range attaches {
+		index := l.table.index
+		if l.sims != nil && attaches[i].Number == 0 {
+			index = l.sims.cells
+		}
+		guess := guessSlot(hashes[i%groupSize], index)
+		guesses[i%groupSize] = guess
 		if guess != 0 {
 			addresses = append(addresses, addressOf(l.table.entry(guess-1)))
 		}

@@ -14,15 +14,17 @@ const (
 // pageList is the table's memory. That holds no pointers, so the collector never scans it.
 type pageList struct {
 	// Every record goes through blocks. A list of single pages would be too long to stay in the processor's cache.
-	blocks [][]byte
+	blocks []*[blockBytes]byte
 	spare  []byte
 }
 
 func (l *pageList) count() int { return len(l.blocks) * blockPages }
 
 func (l *pageList) entry(s slot) *entry {
-	at := (uint64(s) + uint64(s/pageEntries)) * entrySize // Each page before it has its padding.
-	return (*entry)(l.blocks[at/blockBytes][at%blockBytes:])
+	const perBlock = blockBytes / entrySize
+	place := uint(s) + uint(s/pageEntries) // Each page before it has its padding.
+	at := place % perBlock * entrySize
+	return (*entry)(l.blocks[place/perBlock][at : at+entrySize])
 }
 
 // page returns the entries of a page.
@@ -38,7 +40,7 @@ func (l *pageList) growTo(s slot) {
 			l.spare = make([]byte, (1+len(l.blocks)/16)*blockBytes)
 			preferHugePages(l.spare)
 		}
-		l.blocks = append(l.blocks, l.spare[:blockBytes])
+		l.blocks = append(l.blocks, (*[blockBytes]byte)(l.spare))
 		l.spare = l.spare[blockBytes:]
 	}
 }
