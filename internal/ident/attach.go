@@ -27,14 +27,29 @@ const (
 )
 
 // Shows returns the identifiers that the attach has.
-func (a *Attach) Shows() (shown Identifiers) {
-	if a.Device != 0 {
-		shown |= IMEI
+func (a *Attach) Shows() Identifiers {
+	return Identifiers(min(a.Device, 1))*IMEI | Identifiers(min(a.SIM, 1))*IMSI
+}
+
+// ReadIdentifiers sets those of a blank attach from the spelling that nearly every record has: bare digits, or nothing. It
+// reports false for anything else, which the Parse functions may still take.
+func (a *Attach) ReadIdentifiers(number, device, sim []byte) (ok bool) {
+	if len(number) > 0 {
+		if a.Number, ok = plainNumber(number); !ok {
+			return false
+		}
 	}
-	if a.SIM != 0 {
-		shown |= IMSI
+	if len(device) > 0 {
+		if a.Device, ok = plainDevice(device); !ok || a.Device == 0 {
+			return false
+		}
 	}
-	return shown
+	if len(sim) > 0 {
+		if a.SIM, ok = plainSIM(sim); !ok || a.SIM == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // Origin says what kind of record an attach comes from, and so what it proves.

@@ -29,9 +29,10 @@ func decimal(text []byte) (value uint64, ok bool) {
 
 // eightDigits takes one in each byte, the most significant in the lowest.
 func eightDigits(word uint64) uint64 {
-	word = (word*10 + word>>8) & 0x00ff00ff00ff00ff
-	word = (word*100 + word>>16) & 0x0000ffff0000ffff
-	return (word*10000 + word>>32) & 0xffffffff
+	// Each multiplication joins neighbours: digits to pairs, those to fours, and those to the whole.
+	word = word * (10<<8 + 1) >> 8 & 0x00ff00ff00ff00ff
+	word = word * (100<<16 + 1) >> 16 & 0x0000ffff0000ffff
+	return word * (10000<<32 + 1) >> 32
 }
 
 // appendDigits appends the digits of text without the separators that people put between them.

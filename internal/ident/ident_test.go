@@ -80,7 +80,7 @@ func TestPackedAttachesRoundTrip(t *testing.T) {
 
 func TestThePlainPathKnowsEveryDayOfTheCentury(t *testing.T) {
 	for at := Millis(946684800001); at.Time().Year() < 2100; at += 86400000 - 1001 {
-		if got, ok := plainTime([]byte(at.String())); ok && got != at || !ok && at.String()[5:10] != "02-29" {
+		if got, ok := rfc3339Time([]byte(at.String())); ok && got != at || !ok && at.String()[5:10] != "02-29" {
 			t.Fatalf("%v was read as %v", at, got)
 		}
 	}
@@ -92,7 +92,7 @@ func TestThePlainPathAgreesWithTheParserForAnyByteAtAnyPlace(t *testing.T) {
 		for i := range len(example) * 256 {
 			text := []byte(example)
 			text[i/256] = byte(i)
-			if got, ok := plainTime(text); ok {
+			if got, ok := rfc3339Time(text); ok {
 				var want Millis
 				require.NoError(t, want.UnmarshalText(text))
 				require.Equal(t, want, got, "%s", text)
@@ -128,9 +128,9 @@ func FuzzIdentifiers(f *testing.F) {
 				t.Errorf("decimal gave %d, %v", got, ok)
 			}
 		}
-		if got, ok := plainTime(text); ok {
+		if got, ok := rfc3339Time(text); ok {
 			if want := Millis(0); want.UnmarshalText(text) != nil || got != want {
-				t.Errorf("plainTime gave %v", got)
+				t.Errorf("rfc3339Time gave %v", got)
 			}
 		}
 		if n, err := ParseNumber(text, "44"); err == nil {

@@ -64,5 +64,15 @@ func Causes() []Cause {
 	return append(causes, Cause(fieldNames[event]))
 }
 
+// next adds a blank attach. A record is read into its place, since copying what has just been written stalls the processor.
+func (b *Batch) next(arrival Arrival) *ident.Attach {
+	b.Attaches = append(b.Attaches, ident.Attach{})
+	a := &b.Attaches[len(b.Attaches)-1]
+	a.Arrived = arrival.Published
+	return a
+}
+
+func (b *Batch) dropLast() { b.Attaches = b.Attaches[:len(b.Attaches)-1] }
+
 // Accepted returns the number of attaches that are not hints.
 func (b *Batch) Accepted() int { return len(b.Attaches) - b.Hints }

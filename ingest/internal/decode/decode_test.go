@@ -163,12 +163,11 @@ func TestPlainTimesAreReadAsTheGeneralParserReadsThem(t *testing.T) {
 		"Jan  2 2026 03:04:05 UTC": true, "Dec 24 2026 23:59:59 UTC": true, "Oct 09 2026 00:00:00 UTC": true,
 		"anF  2 2026 03:04:05 UTC": false, "Foo  2 2026 03:04:05 UTC": false, "Feb 30 2026 03:04:05 UTC": false, "Jan  2 2026 03:04:05 CET": false,
 	} {
-		var a ident.Attach
-		plain := a.ReadPlain([]byte("447700900123"), nil, nil, []byte(text))
+		got, plain := ident.PlainTime([]byte(text))
 		require.Equal(t, wantPlain, plain, text)
 		if want, err := general.parseTime([]byte(text)); plain {
 			require.NoError(t, err)
-			require.Equal(t, want, a.Time, text)
+			require.Equal(t, want, got, text)
 		}
 	}
 }

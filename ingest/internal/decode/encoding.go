@@ -19,6 +19,15 @@ var notText = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhap
 // adds nothing, if the record's schema cannot be had for now.
 func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, arrival Arrival) error {
 	d.key = nil
+	if len(value) > 0 && value[0] == '{' && d.Dialect.Schema == nil && !d.Dialect.usesKey {
+		d.Decode(b, value, arrival)
+		return nil
+	}
+	return d.decodeEncoded(ctx, b, key, value, arrival)
+}
+
+// decodeEncoded is DecodeValue for a record that may need a schema.
+func (d *Decoder) decodeEncoded(ctx context.Context, b *Batch, key, value []byte, arrival Arrival) error {
 	if d.Dialect.usesKey {
 		var err error
 		if d.key, err = d.keyText(ctx, key); errors.Is(err, schema.ErrUnavailable) {

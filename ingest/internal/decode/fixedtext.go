@@ -26,44 +26,64 @@ func withSlack(record []byte, room *[]byte) []byte {
 }
 
 func wordsAt(text []byte, at int) (first, second uint64) {
-	head := text[at : at+headSize : at+headSize]
-	return binary.LittleEndian.Uint64(head), binary.LittleEndian.Uint64(head[wordSize:])
+	words := text[at : at+headSize : at+headSize]
+	return binary.LittleEndian.Uint64(words), binary.LittleEndian.Uint64(words[wordSize:])
 }
 
 // fixedText is what a template has between two values.
 type fixedText struct {
 	text []byte
-	// head has the first two words of text, and mask the bits of them that it fills.
-	head, mask [2]uint64
+	head
 }
 
-func newFixedText(text []byte) fixedText {
-	var head, mask [headSize]byte
-	filled := copy(head[:], text)
+func newFixedText(text []byte) fixedText { return fixedText{bytes.Clone(text), headOf(text)} }
+
+// head has the first two words of a text, and in mask the bits of them that it fills.
+type head struct{ words, mask [2]uint64 }
+
+func headOf(text []byte) (h head) {
+	var words, mask [headSize]byte
+	filled := copy(words[:], text)
 	copy(mask[:], bytes.Repeat([]byte{0xff}, filled))
-	f := fixedText{text: bytes.Clone(text)}
-	f.head[0], f.head[1] = wordsAt(head[:], 0)
-	f.mask[0], f.mask[1] = wordsAt(mask[:], 0)
-	return f
+	h.words[0], h.words[1] = wordsAt(words[:], 0)
+	h.mask[0], h.mask[1] = wordsAt(mask[:], 0)
+	return h
 }
 
-// beginsWith reports whether the fixed text agrees with two words, as far as both go.
-func (f *fixedText) beginsWith(first, second uint64) bool {
-	return (first^f.head[0])&f.mask[0]|(second^f.head[1])&f.mask[1] == 0
+// beginsWith reports whether the head agrees with two words, as far as both go.
+func (h *head) beginsWith(first, second uint64) bool {
+	return (first^h.words[0])&h.mask[0]|(second^h.words[1])&h.mask[1] == 0
 }
 
-// endOfString returns where the next quote is from a place on, or a place in the slack if none is before that.
+const (
+	eachByte = 0x0101010101010101
+	topBits  = 0x80 * eachByte
+)
+
+// bytesThatAre sets the top bit of the first byte that is c, and perhaps of later ones. The XOR makes that byte zero, and
+// subtracting one then sets the bit. The lower bits have no meaning.
+func bytesThatAre(c byte, word uint64) uint64 {
+	word ^= uint64(c) * eachByte
+	return (word - eachByte) &^ word
+}
+
+// nonDigits is like bytesThatAre, for bytes that are no digits.
+func nonDigits(word uint64) uint64 {
+	word ^= '0' * eachByte
+	return (word + (0x80-10)*eachByte) | word
+}
+
+// stringEnds is like bytesThatAre, for what ends a string that has no escape.
+func stringEnds(word uint64) uint64 { return bytesThatAre('"', word) | bytesThatAre('\\', word) }
+
+// endOfString returns where the next quote or backslash is from a place on, or a place in the slack if none is before that.
 func endOfString(text []byte, at int) int {
-	const each = 0x0101010101010101
 	for ; at <= len(text)-headSize; at += headSize {
 		first, second := wordsAt(text, at)
-		first, second = first^'"'*each, second^'"'*each
-		// The XOR makes a matching byte zero, and subtracting one then sets its top bit. The borrow may mark later bytes too,
-		// but only the first counts.
-		if found := (first - each) &^ first & (0x80 * each); found != 0 {
+		if found := stringEnds(first) & topBits; found != 0 {
 			return at + bits.TrailingZeros64(found)/8
 		}
-		if found := (second - each) &^ second & (0x80 * each); found != 0 {
+		if found := stringEnds(second) & topBits; found != 0 {
 			return at + wordSize + bits.TrailingZeros64(found)/8
 		}
 	}

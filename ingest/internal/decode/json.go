@@ -25,8 +25,10 @@ type Decoder struct {
 	Dialect Dialect
 
 	shapes shapes
-	flat   flatReader
-	keys   map[string]keyInfo
+	// layouts is nil until the first is learned.
+	layouts *layouts
+	flat    flatReader
+	keys    map[string]keyInfo
 	// matched says which fields some record has had.
 	matched [fieldCount]bool
 	// codec is that of the registry's schema that was used last.
@@ -50,10 +52,24 @@ type Decoder struct {
 
 // Decode adds what a JSON record holds, which may be several attaches or none, to the batch.
 func (d *Decoder) Decode(b *Batch, record []byte, arrival Arrival) {
-	if raw := (rawAttach{}); d.shapes.match(&raw, record) {
-		b.add(&d.Dialect, &raw, arrival)
-		return
+	// Each way is slower than the one before, and takes more records. All give the same result.
+	if !d.decodeByLayout(b, record, arrival) && !d.decodeByTemplate(b, record, arrival) {
+		d.decodeByParser(b, record, arrival)
 	}
+}
+
+func (d *Decoder) decodeByTemplate(b *Batch, record []byte, arrival Arrival) bool {
+	var raw rawAttach
+	if !d.shapes.match(&raw, record) {
+		return false
+	}
+	if ordinary := b.add(&d.Dialect, &raw, arrival); ordinary {
+		d.learnLayout(record)
+	}
+	return true
+}
+
+func (d *Decoder) decodeByParser(b *Batch, record []byte, arrival Arrival) {
 	d.parsersUsed = 0
 	d.arena.Reset()
 	value, problem := parse(d.nextParser(), record)

@@ -50,31 +50,29 @@ func (raw *rawAttach) hasNumericIdentifier() bool {
 // errLostZero is like sheet.ErrRounded: the export has damaged the value, and the cure is a new export.
 var errLostZero = errors.New("was stored as a number and has lost a leading zero: write it as text")
 
-// add normalises a record into the batch.
-func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) {
+// add normalises a record into the batch. It reports whether that was an attach in plain spellings, with nothing wrong.
+func (b *Batch) add(d *Dialect, raw *rawAttach, arrival Arrival) (ordinary bool) {
 	switch {
 	case d.format == "radius":
 		raw.origin = accountingOrigin(raw.text[status])
 	case d.IsProvisioning():
 		raw.text[imei], raw.stray, raw.strayed = nil, nil, 0
 	}
-	// It is read into its place in the batch, since copying what has just been written stalls the processor.
-	b.Attaches = append(b.Attaches, ident.Attach{})
-	last := len(b.Attaches) - 1
-	b.Attaches[last].Arrived = arrival.Published
-	plain := d.readPlain(&b.Attaches[last], raw)
-	if a := &b.Attaches[last]; plain && d.isOrdinary(a, raw, &arrival) {
-		b.countProbe(raw, a, false)
-		return
+	read := b.next(arrival)
+	plain := d.readPlain(read, raw)
+	if plain && raw.origin == ident.Probed && raw.stray == nil && d.isComplete(read, &arrival) {
+		b.countProbe(raw, read, false)
+		return true
 	}
-	a := b.Attaches[last]
-	b.Attaches = b.Attaches[:last]
+	a := *read
+	b.dropLast()
 	var problem *Problem
 	if !plain {
 		a, problem = d.parseFields(raw)
 		a.Arrived = arrival.Published
 	}
 	b.addUnusual(d, a, raw, problem, arrival)
+	return false
 }
 
 // addUnusual is the rest of add, for a record that may have to be skipped, rejected or given another time. problem is the
@@ -120,17 +118,23 @@ func (b *Batch) addUnusual(d *Dialect, a ident.Attach, raw *rawAttach, problem *
 }
 
 // readPlain is parseFields for the spellings that need no cleaning up. It reports whether the record has only those.
-func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) bool {
-	number := raw.text[msisdn]
-	return raw.faults == nil && !raw.hasNumericIdentifier() && !d.hasTBCD() && !d.IsProvisioning() &&
-		a.ReadPlain(number, raw.text[imei], raw.text[imsi], raw.text[timestamp]) && !looksSwapped(a.Number) &&
-		(len(number) == 0 || number[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(number)) // A plus spares looking up the plan.
+func (d *Dialect) readPlain(a *ident.Attach, raw *rawAttach) (plain bool) {
+	if raw.faults != nil || raw.hasNumericIdentifier() || d.hasTBCD() || d.IsProvisioning() {
+		return false
+	}
+	a.Time, plain = ident.PlainTime(raw.text[timestamp])
+	return plain && a.ReadIdentifiers(raw.text[msisdn], raw.text[imei], raw.text[imsi]) && d.isAsWritten(a.Number, raw.text[msisdn])
 }
 
-// isOrdinary reports whether a record in plain spellings is an attach with nothing wrong, which addUnusual would accept
-// as it is.
-func (d *Dialect) isOrdinary(a *ident.Attach, raw *rawAttach, arrival *Arrival) bool {
-	return raw.origin == ident.Probed && raw.stray == nil && a.Shows() != 0 && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(a))
+// isAsWritten reports whether a number that was read from plain digits is what they seem to say.
+func (d *Dialect) isAsWritten(number ident.Number, text []byte) bool {
+	// A plus spares looking up the plan.
+	return !looksSwapped(number) && (len(text) == 0 || text[0] == '+' || sheet.PlanOf(d.CountryCode).IsInternational(text))
+}
+
+// isComplete reports whether addUnusual would accept an attach as it is, if its record has nothing else wrong.
+func (d *Dialect) isComplete(a *ident.Attach, arrival *Arrival) bool {
+	return a.Shows() != 0 && arrival.isPlausible(a.Time) && (a.Number != 0 || d.canJoin(a))
 }
 
 // countProbe counts a record of a live feed that names its probe.

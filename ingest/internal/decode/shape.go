@@ -101,7 +101,7 @@ func (s *shapes) noteIgnored(record []byte, members []scannedMember) {
 		case known && !value.varies && value.first != string(text):
 			s.ignored[m.key] = ignoredValue{varies: true}
 			s.startOver()
-		case !known && m.isIgnored() && len(s.ignored) < maxIgnoredKeys && len(m.key)+len(text) <= 2*maxValue:
+		case !known && m.isIgnored(text) && len(s.ignored) < maxIgnoredKeys && len(m.key)+len(text) <= 2*maxValue:
 			s.ignored[m.key] = ignoredValue{first: string(text)}
 		}
 	}
@@ -122,13 +122,14 @@ func (s *shapes) insert(template []step) {
 	}
 }
 
-// match reports whether a record fits a template, and if so copies its values into raw. One with an escape fits none.
+// match reports whether a record fits a template, and if so copies its values into raw. One with an escape fits none, since
+// no fixed text has a backslash.
 func (s *shapes) match(raw *rawAttach, record []byte) bool {
 	s.records++
 	if s.records == constantsAfter {
 		s.startOver()
 	}
-	if s.first == nil || len(record) > sheet.MaxRow || bytes.IndexByte(record, '\\') >= 0 {
+	if s.first == nil || len(record) > sheet.MaxRow {
 		return false
 	}
 	s.lookalikes = s.lookalikes[:0]

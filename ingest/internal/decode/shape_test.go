@@ -146,3 +146,17 @@ func TestMatchingARecordWithoutSlackAllocatesNothing(t *testing.T) {
 	require.Zero(t, testing.AllocsPerRun(10, func() { learned.match(&raw, record) }))
 	require.Equal(t, "350000001234560", string(raw.text[imei]))
 }
+
+func TestAConstantUnderAKeyThatResemblesAFieldHidesNoStray(t *testing.T) {
+	record := func(value string) string {
+		return fmt.Sprintf(`{"msisdn":"+447700900123","imsi":"001010123456789","handset_imei":"%s","time":1767323045}`, value)
+	}
+	for _, values := range [][]string{{"none", "none", "350000001234578", "none"}, {"350000001234578", "350000001234578", "none", "350000001234578"}} {
+		learned := Decoder{shapes: shapes{records: constantsAfter}}
+		for _, value := range slices.Concat(values, values) {
+			var got Batch
+			learned.Decode(&got, []byte(record(value)), Arrival{Received: now, Fallback: now})
+			require.Equal(t, decodeAs(t, "attach", record(value)), got, values)
+		}
+	}
+}

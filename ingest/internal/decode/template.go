@@ -54,8 +54,10 @@ func scanMember(record []byte, at int) (m scannedMember, ok bool) {
 	return m, closing != nil
 }
 
-// isIgnored reports whether nothing depends on the member's value.
-func (m *scannedMember) isIgnored() bool { return m.field == fieldCount && m.resembles == fieldCount }
+// isIgnored reports whether nothing depends on the member, as long as it has this value.
+func (m *scannedMember) isIgnored(value []byte) bool {
+	return m.field == fieldCount && (m.resembles == fieldCount || !couldBe(m.resembles, value))
+}
 
 type fieldSet uint32
 

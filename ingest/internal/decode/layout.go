@@ -1,0 +1,109 @@
+package decode
+
+import (
+	"encoding/binary"
+	"slices"
+)
+
+// layout is a template that also fixes the length of each value. Identifiers and times have few lengths, so a few hundred
+// layouts fit nearly all records of a source. Every place in such a record is known in advance, and nothing has to be searched
+// for. That takes half the time of matching a template.
+type layout struct {
+	size  int
+	fixed []fixedWords
+	free  []freeWord
+	// fields says where each field's value is. The identifiers and the time are in neither fixed nor free, so they must be
+	// checked by reading them.
+	fields [fieldCount]span
+}
+
+// fixedWords is up to two words of the text between values.
+type fixedWords struct {
+	at uint
+	head
+}
+
+// freeWord is up to a word of a value that may be anything. One of its masks has a bit in each of those bytes.
+type freeWord struct {
+	at                 uint
+	inString, inNumber uint64
+}
+
+// span is a part of a record.
+type span struct{ at, length uint }
+
+// layoutOf returns the layout of a record that learnLayout takes. It reports false if a field is missing, and a key resembles
+// it. What such a record means depends on that key's value.
+func layoutOf(record []byte) (_ *layout, ok bool) {
+	members, ok := scanFlat(record)
+	l, afterValue := &layout{size: len(record)}, 0
+	for _, m := range members {
+		l.addFixed(record[:m.valueStart], afterValue)
+		afterValue = m.valueEnd
+		if m.field < fieldCount {
+			l.fields[m.field] = span{uint(m.valueStart), uint(m.valueEnd - m.valueStart)}
+		}
+		if m.field > timestamp {
+			l.addFree(m)
+		}
+	}
+	l.addFixed(record, afterValue)
+	mayBeStray := func(m scannedMember) bool { return m.resembles < fieldCount && l.fields[m.resembles].length == 0 }
+	return l, ok && !slices.ContainsFunc(members, mayBeStray)
+}
+
+// addFixed adds the text from a place on.
+func (l *layout) addFixed(text []byte, at int) {
+	for ; at < len(text); at += headSize {
+		l.fixed = append(l.fixed, fixedWords{uint(at), headOf(text[at:])})
+	}
+}
+
+func (l *layout) addFree(m scannedMember) {
+	for at := m.valueStart; at < m.valueEnd; at += wordSize {
+		covered := ^uint64(0) >> (8 * max(0, at+wordSize-m.valueEnd))
+		word := freeWord{at: uint(at), inNumber: covered & topBits}
+		if m.quoted {
+			word.inString, word.inNumber = word.inNumber, 0
+		}
+		l.free = append(l.free, word)
+	}
+}
+
+// fits reports whether a record of the layout's size has its fixed text, and values that end where the layout's do.
+func (l *layout) fits(record *window) bool {
+	for i := range l.fixed {
+		f := &l.fixed[i]
+		if !f.beginsWith(record.wordAt(f.at), record.wordAt(f.at+wordSize)) {
+			return false
+		}
+	}
+	for i := range l.free {
+		f := &l.free[i]
+		word := record.wordAt(f.at)
+		if stringEnds(word)&f.inString|nonDigits(word)&f.inNumber != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// maxLaidOut is the size from which a record has no layout. Larger ones have too many values whose length varies.
+const maxLaidOut = 512
+
+// window starts with a record. Its other bytes have no meaning, and are only read. Since its size is fixed, reading it needs
+// no check of bounds.
+type window [2 * maxLaidOut]byte
+
+// windowOn returns a record along with what follows it in the caller's memory. If too little does, it copies the record to room.
+func windowOn(record []byte, room *window) *window {
+	if cap(record) < len(room) {
+		copy(room[:], record)
+		return room
+	}
+	return (*window)(record[:len(room)])
+}
+
+func (w *window) wordAt(at uint) uint64 { return binary.LittleEndian.Uint64(w[at%maxLaidOut:]) }
+
+func (w *window) textOf(s span) []byte { return w[s.at%maxLaidOut:][:s.length%maxLaidOut] }
