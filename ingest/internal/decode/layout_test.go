@@ -107,6 +107,10 @@ func TestALayoutLeavesAnUnusualRecordToTheOtherWays(t *testing.T) {
 func TestALayoutReadsNothingThatFollowsARecordInMemory(t *testing.T) {
 	const whole = `{"msisdn":"+447700900123","imei":"350000001234560","time":1767323045,"rat":"nr"}`
 	d := pastLearning(Dialect{}, whole)
+	learned := slices.Concat(d.layouts.rows[:]...)
+	for i := range d.layouts.rows {
+		d.layouts.rows[i] = learned // As if every size shared its row.
+	}
 	memory := []byte(strings.Repeat(whole, len(window{})))
 	for length := range maxLaidOut {
 		require.Equal(t, length == len(whole), agreesWithParser(t, d, memory[:length]), length)
