@@ -30,24 +30,26 @@ type freeWord struct {
 }
 
 // span is a part of a record.
-type span struct{ at, length uint }
+type span struct{ at, length uint16 }
 
 // layoutOf returns the layout of a record that learnLayout takes. It reports false if a field is missing, and a key resembles
 // it. What such a record means depends on that key's value.
-func layoutOf(record []byte) (_ *layout, ok bool) {
+func layoutOf(record []byte) (l layout, ok bool) {
 	members, ok := scanFlat(record)
-	l, afterValue := &layout{size: len(record)}, 0
+	l.size = len(record)
+	afterValue := 0
 	for _, m := range members {
 		l.addFixed(record[:m.valueStart], afterValue)
 		afterValue = m.valueEnd
 		if m.field < fieldCount {
-			l.fields[m.field] = span{uint(m.valueStart), uint(m.valueEnd - m.valueStart)}
+			l.fields[m.field] = span{uint16(m.valueStart), uint16(m.valueEnd - m.valueStart)}
 		}
 		if m.field > timestamp {
 			l.addFree(m)
 		}
 	}
 	l.addFixed(record, afterValue)
+	l.fixed = slices.Clone(l.fixed) // The less room they take, the more layouts stay in the processor's cache.
 	mayBeStray := func(m scannedMember) bool { return m.resembles < fieldCount && l.fields[m.resembles].length == 0 }
 	return l, ok && !slices.ContainsFunc(members, mayBeStray)
 }

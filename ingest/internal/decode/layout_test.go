@@ -134,6 +134,6 @@ func TestASourceWithEndlessLayoutsKeepsFew(t *testing.T) {
 		record := fmt.Appendf(nil, `{"msisdn":"+447700900123","imei":"350000001234560","time":1767323045,"a":"%s","b":"%s"}`, first, second)
 		d.Decode(&Batch{}, record, live)
 	}
-	longest := slices.MaxFunc(d.layouts.rows[:], func(a, b []*layout) int { return len(a) - len(b) })
+	longest := slices.MaxFunc(d.layouts.rows[:], func(a, b []layout) int { return len(a) - len(b) })
 	require.Len(t, longest, layoutsPerRow)
 }

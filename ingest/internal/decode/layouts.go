@@ -5,7 +5,7 @@ import "swapd/internal/ident"
 // layouts holds those of one source. Records of one size that begin alike share a row, which keeps the first few that are
 // learned. Those are likely to be the most common.
 type layouts struct {
-	rows [1 << rowBits][]*layout
+	rows [1 << rowBits][]layout
 	// misses counts the records that could have had a layout, and have fitted none.
 	misses int
 	room   window
@@ -13,15 +13,15 @@ type layouts struct {
 }
 
 const (
-	rowBits       = 8
+	rowBits       = 10
 	layoutsPerRow = 8
 	// Layouts are learned only after layoutsAfter records. A request body is too short to repay that.
 	layoutsAfter = 1000
 	// freeLayoutMisses is to layouts what freeMisses is to templates.
-	freeLayoutMisses = 300
+	freeLayoutMisses = 500
 )
 
-func (l *layouts) rowOf(record *window, size int) *[]*layout {
+func (l *layouts) rowOf(record *window, size int) *[]layout {
 	const begin = 1<<32 - 1 // A brace, a quote and the start of the first key.
 	key := record.wordAt(0)&begin | uint64(size)<<32
 	return &l.rows[key*0x9e3779b97f4a7c15>>(64-rowBits)]
@@ -29,8 +29,9 @@ func (l *layouts) rowOf(record *window, size int) *[]*layout {
 
 // find returns the layout that a record fits, or nil.
 func (l *layouts) find(record *window, size int) *layout {
-	for _, candidate := range *l.rowOf(record, size) {
-		if candidate.size == size && candidate.fits(record) {
+	row := *l.rowOf(record, size)
+	for i := range row {
+		if candidate := &row[i]; candidate.size == size && candidate.fits(record) {
 			return candidate
 		}
 	}
