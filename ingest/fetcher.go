@@ -26,10 +26,14 @@ type fetcher struct {
 
 func newFetcher(feed *Feed, partitions []broker.Partition) *fetcher {
 	f := &fetcher{feed: feed, conn: feed.Client.Fetcher()}
+	decoders := map[string]*decode.Decoder{} // By topic, so that what its records look like is learned once.
 	for _, p := range partitions {
 		r := &partitionReader{Partition: p}
 		r.topic, r.position, r.hasPosition = feed.progress.resume(p)
-		r.decoder.Dialect = r.topic.Dialect
+		if decoders[p.Topic] == nil {
+			decoders[p.Topic] = &decode.Decoder{Dialect: r.topic.Dialect}
+		}
+		r.decoder = decoders[p.Topic]
 		r.name = p.String()
 		r.fingerprint = r.topic.Dialect.Fingerprint()
 		f.readers = append(f.readers, r)

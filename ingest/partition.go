@@ -18,7 +18,7 @@ type partitionReader struct {
 	// hasPosition is false for a partition that has never been read.
 	hasPosition bool
 	topic       Topic
-	decoder     decode.Decoder
+	decoder     *decode.Decoder
 	// name is the partition's name as a source, and fingerprint that of its dialect.
 	name, fingerprint string
 
