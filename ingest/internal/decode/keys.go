@@ -42,8 +42,8 @@ var (
 	newerKey      = regexp.MustCompile(`^(new.*|to|target|after)$`)
 	resembling    = [...]*regexp.Regexp{
 		msisdn:    regexp.MustCompile(`msisdn|phone|calling`),
-		imei:      regexp.MustCompile(`imei|mei$|pei$|equipment|handset|device|terminal`),
-		imsi:      regexp.MustCompile(`imsi|supi`),
+		imei:      regexp.MustCompile(`imei|mei$|pei$|equipment|handset|device|terminal|^(ime|imie|iemi|dev)`),
+		imsi:      regexp.MustCompile(`imsi|supi|^(ims.?|imis|ismi|sim|simid)$`),
 		timestamp: regexp.MustCompile(`time|epoch|(created|occurred|updated|recorded|changed)(at|on)?$`),
 	}
 )

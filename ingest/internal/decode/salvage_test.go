@@ -80,6 +80,13 @@ func TestAnIdentifierUnderAnUnknownKeyCountsAsUnreadable(t *testing.T) {
 	for members, want := range map[string]ident.Identifiers{
 		`"imsi":"001010123456789","handset":"350000001234560"}`:     ident.IMEI,
 		`"imei":"350000001234560","sim_imsi_no":"001010123456789"}`: ident.IMSI,
+		`"imsi":"001010123456789","imel":"350000001234560"}`:        ident.IMEI,
+		`"imsi":"001010123456789","IMIE":"350000001234560"}`:        ident.IMEI,
+		`"imsi":"001010123456789","dev_id":"350000001234560"}`:      ident.IMEI,
+		`"imei":"350000001234560","imsl":"001010123456789"}`:        ident.IMSI,
+		`"imei":"350000001234560","ismi":"001010123456789"}`:        ident.IMSI,
+		`"imei":"350000001234560","sim_id":"001010123456789"}`:      ident.IMSI,
+		`"imei":"350000001234560","sim":"8944000000000000001"}`:     0,
 		`"imsi":"001010123456789","handset":"a phone"}`:             0,
 	} {
 		require.Equal(t, want, decodeAs(t, "attach", known+members).Attaches[0].Unreadable, members)
