@@ -1,6 +1,10 @@
 package detector
 
-import "slices"
+import (
+	"slices"
+
+	"swapd/internal/ident"
+)
 
 // bookmark is the state of the rules near the end of a long line. A record has its line judged up to four times, and changes
 // little but the end. With the bookmark, all but the first of those walks can start there.
@@ -55,9 +59,13 @@ func (b *bookmark) holdsFor(l line) bool {
 func (r *rules) copyFrom(other *rules) {
 	own := *r
 	*r = *other
-	r.verdicts = append(own.verdicts[:0], other.verdicts...)
-	r.provisionReasons = append(own.provisionReasons[:0], other.provisionReasons...)
-	r.sims = append(own.sims[:0], other.sims...)
-	r.simOrder = append(own.simOrder[:0], other.simOrder...)
-	r.listedDevices = append(own.listedDevices[:0], other.listedDevices...)
+	r.verdicts = refilled(own.verdicts, other.verdicts)
+	r.provisionReasons = refilled(own.provisionReasons, other.provisionReasons)
+	r.sims = refilled(own.sims, other.sims)
+	r.simOrder = refilled(own.simOrder, other.simOrder)
+	r.listedDevices = refilled(own.listedDevices, other.listedDevices)
+}
+
+func refilled[T verdict | Reason | simState | ident.SIM | ident.Device](room, values []T) []T {
+	return append(room[:0], values...)
 }

@@ -49,7 +49,6 @@ func layoutOf(record []byte) (l layout, ok bool) {
 		}
 	}
 	l.addFixed(record, afterValue)
-	l.fixed = slices.Clone(l.fixed) // The less room they take, the more layouts stay in the processor's cache.
 	mayBeStray := func(m scannedMember) bool { return m.resembles < fieldCount && l.fields[m.resembles].length == 0 }
 	return l, ok && !slices.ContainsFunc(members, mayBeStray)
 }
