@@ -14,7 +14,7 @@ import (
 type bookmark struct {
 	// walked is the sightings before it. It is empty if the bookmark is not set.
 	walked line
-	// nextMarks has those marks, in the order of the state's SIMs.
+	// nextMarks has the marks of each SIM's first sighting after the bookmark, in the order of state.simOrder.
 	nextMarks []marks
 	state     rules
 }
@@ -55,7 +55,7 @@ func (b *bookmark) holdsFor(l line) bool {
 	return true
 }
 
-// copyFrom gives the rules the state of others, in memory of their own.
+// copyFrom makes r a copy of other that shares no scratch space with it.
 func (r *rules) copyFrom(other *rules) {
 	own := *r
 	*r = *other

@@ -125,7 +125,7 @@ func (r *rules) judge(l line) []verdict {
 	return r.verdicts
 }
 
-// walk goes on from the last verdict, until so many sightings have one.
+// walk judges those of the first upTo sightings that have no verdict yet.
 func (r *rules) walk(l line, upTo int) {
 	from, cut := len(r.verdicts), l.cutAt()
 	verdicts := slices.Grow(r.verdicts, len(l)-from)[:len(l)]

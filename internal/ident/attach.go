@@ -31,8 +31,8 @@ func (a *Attach) Shows() Identifiers {
 	return Identifiers(min(a.Device, 1))*IMEI | Identifiers(min(a.SIM, 1))*IMSI
 }
 
-// ReadIdentifiers sets those of a blank attach from the spelling that nearly every record has: bare digits, or nothing. It
-// reports false for anything else, which the Parse functions may still take.
+// ReadIdentifiers sets the number, device and SIM of a blank attach from bare digits, as nearly every record has them. Any
+// may be empty. It reports false for anything else, which the Parse functions may still take.
 func (a *Attach) ReadIdentifiers(number, device, sim []byte) (ok bool) {
 	if len(number) > 0 {
 		if a.Number, ok = plainNumber(number); !ok {

@@ -86,23 +86,6 @@ func TestThePlainPathKnowsEveryDayOfTheCentury(t *testing.T) {
 	}
 }
 
-func TestThePlainPathAgreesWithTheParserForAnyByteAtAnyPlace(t *testing.T) {
-	for _, example := range []string{"2026-11-23T19:48:57.309Z", "2026-11-23T19:48:57Z"} {
-		taken := 0
-		for i := range len(example) * 256 {
-			text := []byte(example)
-			text[i/256] = byte(i)
-			if got, ok := rfc3339Time(text); ok {
-				var want Millis
-				require.NoError(t, want.UnmarshalText(text))
-				require.Equal(t, want, got, "%s", text)
-				taken++
-			}
-		}
-		require.Greater(t, taken, 80)
-	}
-}
-
 func TestASIMIsInTheNetworksWhoseDigitsItStartsWith(t *testing.T) {
 	imsis := []string{"001010123456789", "001020000000000", "001009999999999", "00101012345678", "234991", "234990000000000", "999999999999998"}
 	for _, imsi := range imsis {

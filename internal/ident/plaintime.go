@@ -111,7 +111,7 @@ func rfc3339Time(text []byte) (Millis, bool) {
 // daysBefore is the days of a common year before each month, and after the last.
 var daysBefore = [...]uint{0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365}
 
-// startOfMinute takes the years 2000 to 2099, in which every fourth is a leap year. It leaves 29 February to the slow way.
+// startOfMinute takes the years 2000 to 2099, in which every fourth is a leap year. It reports false for 29 February.
 func startOfMinute(century, year, month, day, hour, minute uint) (Millis, bool) {
 	const daysTo2000 = 10957
 	if century != 20 || month-1 > 11 || day-1 >= daysBefore[month]-daysBefore[month-1] || hour > 23 || minute > 59 {

@@ -19,6 +19,7 @@ var notText = &Problem{Cause: CauseSyntax, Reason: "the record is binary, perhap
 // adds nothing, if the record's schema cannot be had for now.
 func (d *Decoder) DecodeValue(ctx context.Context, b *Batch, key, value []byte, arrival Arrival) error {
 	d.key = nil
+	// Plain JSON is the usual case, and is spared the search for a schema.
 	if len(value) > 0 && value[0] == '{' && d.Dialect.Schema == nil && !d.Dialect.usesKey {
 		d.Decode(b, value, arrival)
 		return nil

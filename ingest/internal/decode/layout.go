@@ -20,7 +20,8 @@ type fixedWords struct {
 	head
 }
 
-// freeWord is up to a word of a value that may be anything. One of its masks has a bit in each of those bytes.
+// freeWord is up to a word of a value that is neither an identifier nor the time. The top bit of each of its bytes is set
+// in inString if the value is a JSON string, and otherwise in inNumber.
 type freeWord struct {
 	at                 uint
 	inString, inNumber uint64

@@ -12,7 +12,7 @@ import (
 	"swapd/internal/ident"
 )
 
-var live = Arrival{Received: now, Fallback: now, Published: now}
+var live = ArrivalAt(now)
 
 // pastLearning returns a decoder that has read enough of a source to learn layouts, and has read some examples.
 func pastLearning(dialect Dialect, examples ...string) *Decoder {

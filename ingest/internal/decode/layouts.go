@@ -2,8 +2,8 @@ package decode
 
 import "swapd/internal/ident"
 
-// layouts holds those of one source. Records of one size that begin alike share a row, which keeps the first few that are
-// learned. Those are likely to be the most common.
+// layouts is a hash table of the layouts that a source uses, keyed by a record's size and its first bytes. A full row replaces
+// only its last layout, since those that were learned first are likely to be the most common.
 type layouts struct {
 	rows [1 << rowBits][]layout
 	// misses counts the records that could have had a layout, and have fitted none.
@@ -15,9 +15,9 @@ type layouts struct {
 const (
 	rowBits       = 10
 	layoutsPerRow = 8
-	// Layouts are learned only after layoutsAfter records. A request body is too short to repay that.
+	// Layouts are learned only after layoutsAfter records. A short request body would not repay learning them.
 	layoutsAfter = 1000
-	// freeLayoutMisses is to layouts what freeMisses is to templates.
+	// freeLayoutMisses is how many misses are each learned from, before learning slows down.
 	freeLayoutMisses = 500
 )
 
@@ -63,7 +63,8 @@ func (d *Decoder) decodeByLayout(b *Batch, record []byte, arrival Arrival) bool 
 	return true
 }
 
-// learnLayout takes a record that fits a template, and was an attach in plain spellings with nothing wrong.
+// learnLayout takes a record that fits a template, and was an attach in plain spellings with nothing wrong. RADIUS gets no
+// layouts, since decodeByLayout does not read the status that says whether a record is an attach.
 func (d *Decoder) learnLayout(record []byte) {
 	if d.shapes.records < layoutsAfter || len(record) >= maxLaidOut || d.Dialect.format == "radius" {
 		return
@@ -72,7 +73,8 @@ func (d *Decoder) learnLayout(record []byte) {
 		d.layouts = new(layouts)
 	}
 	l := d.layouts
-	if l.misses++; l.misses > freeLayoutMisses && l.misses%relearnAfter != 0 {
+	l.misses++
+	if !isDueToLearn(l.misses, freeLayoutMisses) {
 		return
 	}
 	if learned, ok := layoutOf(record); ok {

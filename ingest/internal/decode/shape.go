@@ -64,9 +64,13 @@ const (
 	maxIgnoredKeys = 200
 )
 
+// isDueToLearn reports whether to learn from the latest of so many misses: each of the first few, and then one in relearnAfter.
+func isDueToLearn(misses, free int) bool { return misses <= free || misses%relearnAfter == 0 }
+
 // learn takes a record that fits no template, and is known to be valid JSON.
 func (s *shapes) learn(record []byte) {
-	if s.misses++; s.misses > freeMisses && s.misses%relearnAfter != 0 {
+	s.misses++
+	if !isDueToLearn(s.misses, freeMisses) {
 		return
 	}
 	members, ok := scanFlat(record)
