@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math/bits"
+	"sync"
 
 	"swapd/internal/ident"
 )
@@ -81,9 +82,9 @@ func (t *table) addLocked(key ident.Number) slot {
 	return s
 }
 
-// reserve makes room in the index for more lines, keeping it between two fifths and three quarters full.
-// Readers carry on meanwhile.
+// reserve makes room for more lines, keeping the index between two fifths and three quarters full. Readers carry on meanwhile.
 func (t *table) reserve(more int) {
+	t.pages.prepareSlab()
 	need := int(t.used) + more
 	if need < len(t.index)/4*3 {
 		return
@@ -98,16 +99,24 @@ func (t *table) reserve(more int) {
 func grownIndex(index []uint64, used int) []uint64 {
 	grown := make([]uint64, used*5/2+1024)
 	preferHugePages(grown)
-	// Fresh memory that is read before it is written faults twice. One call of clear could not be preempted, and would hold up
-	// the collector and all who wait for that.
-	const cellsPerPage = 4096 / 8
-	for i := 0; i < len(grown); i += cellsPerPage {
-		grown[i] = 0
-	}
+	// Most of the time goes into the kernel finding the memory, and no record is applied meanwhile. So two threads share that.
+	var otherHalf sync.WaitGroup
+	otherHalf.Go(func() { touchPages(grown[len(grown)/2:]) })
+	touchPages(grown[:len(grown)/2])
+	otherHalf.Wait()
 	for _, cell := range index {
 		if cell != 0 {
 			insertCell(grown, cell)
 		}
 	}
 	return grown
+}
+
+// touchPages writes to each page of some empty cells. Fresh memory that is read before it is written faults twice. One call of
+// clear could not be preempted, and would hold up the collector and all who wait for that.
+func touchPages(cells []uint64) {
+	const cellsPerPage = 4096 / 8
+	for i := 0; i < len(cells); i += cellsPerPage {
+		cells[i] = 0
+	}
 }

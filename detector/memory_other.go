@@ -3,3 +3,5 @@
 package detector
 
 func preferHugePages[T byte | uint64]([]T) {}
+
+func mapAhead([]byte) {}
