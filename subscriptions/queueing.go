@@ -33,9 +33,10 @@ type worklist struct {
 
 func (w *worklist) addSwaps(swaps []detector.Swap) {
 	w.update(func() {
-		for i, swap := range swaps {
-			if i == 0 || swap.Number != swaps[i-1].Number {
-				w.lines = append(w.lines, swap.Number)
+		w.lines = slices.Grow(w.lines, len(swaps))
+		for i := range swaps {
+			if i == 0 || swaps[i].Number != swaps[i-1].Number {
+				w.lines = append(w.lines, swaps[i].Number)
 			}
 		}
 	})
