@@ -63,10 +63,10 @@ func inProvisioningOrder(a, b provision) int {
 	return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b)), cmp.Compare(a.SIM, b.SIM))
 }
 
-// add inserts a record at its time. It reports false for a duplicate, and for one from the time that was dropped.
+// add inserts a record at its time. It reports false for a duplicate.
 func (all provisions) add(p provision) (provisions, bool) {
 	i, repeat := slices.BinarySearchFunc(all, p, inProvisioningOrder)
-	if repeat || p.At <= all.carriedAt() {
+	if repeat {
 		return all, false
 	}
 	return slices.Insert(all, i, p), true
@@ -175,6 +175,17 @@ func (r *rules) takeOff(chosen func(ident.SIM) bool) {
 			state.status, state.listed = offLine, false
 		}
 	}
+}
+
+// applyProvisioning handles a provisioning record of the line that was loaded.
+func (b *batch) applyProvisioning(tx *store.Tx, s slot, l line, a *ident.Attach) {
+	if a.Time > b.rules.provisions.carriedAt() {
+		b.addProvision(tx, s, l, provisionOf(a))
+		return
+	}
+	e := b.table.entry(s)
+	had := readDoubts(tx, e)
+	b.saveDoubts(tx, s, e.number(), had, b.rules.doubtBeforeCarried(slices.Clone(had), l, e.changes(), a))
 }
 
 // addProvision inserts a provisioning record into the line that was loaded, and saves it.

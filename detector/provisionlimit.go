@@ -93,3 +93,21 @@ func (all provisions) dropUpTo(at ident.Millis) provisions {
 	slices.SortFunc(kept, inProvisioningOrder)
 	return append(kept, all[len(old):]...)
 }
+
+// doubtBeforeCarried is doubtBeforeCut for a provisioning record from the time that was dropped. Whatever it says, it may have
+// made a swap of a later record of that time. So up to the cut, the SIM is in doubt, and so is the phone if one was seen.
+func (r *rules) doubtBeforeCarried(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
+	if a.Arrived == 0 || a.Origin == ident.Baseline {
+		return open
+	}
+	cut, moved := r.provisions.carriedAt(), provisionOf(a)
+	for _, kind := range kinds {
+		wasShown := kind == SIM || slices.ContainsFunc(l, func(s sighting) bool { return s.at <= cut && s.device != 0 })
+		if wasShown && cut > known[kind].At {
+			open = withDoubt(open, Doubt{Kind: kind, At: cut, Cause: beforeCut})
+		}
+	}
+	moved.At = cut + 1
+	withMoved, _ := slices.Clone(r.provisions).add(moved)
+	return withDoubtsOfMoved(open, cut, known, r.changesWith(withMoved, l, [len(kinds)]Change{}))
+}

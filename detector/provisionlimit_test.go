@@ -2,6 +2,7 @@ package detector
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -78,6 +79,77 @@ func TestProvisioningThatIsRepeatedPastTheLimitChangesNoAnswer(t *testing.T) {
 					b.changesAfter(tx, repeated)
 					repeated.Time++
 				}
+			}
+		}
+	}))
+}
+
+// churn returns more provisioning than a line can keep, from an hour on. No record repeats another, and none changes the line.
+func churn(from int) (records []ident.Attach) {
+	for i := range maxProvisions + 1 {
+		records = append(records, provided(from+i, ident.RemoveSIM, sim1+ident.SIM(100+i)))
+	}
+	return records
+}
+
+func TestLateProvisioningFromATimeThatWasDroppedRaisesADoubt(t *testing.T) {
+	const cut = 8 + maxProvisions/2 // The hour up to which provisioning is dropped.
+	type records = []ident.Attach
+	replacement, removal := provided(5, ident.ReplaceSIM, sim2), provided(5, ident.RemoveSIM, sim1)
+	for name, c := range map[string]struct {
+		records records // They follow the cut.
+		doubts  [2]int
+	}{
+		"it may have been a swap":                {records{arriving(200, replacement)}, [2]int{SIM: cut}},
+		"or have been undone by one":             {records{arriving(200, removal)}, [2]int{SIM: cut}},
+		"an attach since then may have been one": {records{seen(100, phoneA, sim1), arriving(200, removal)}, [2]int{SIM: 100}},
+		"none if a later swap makes it harmless": {records{provided(100, ident.ReplaceSIM, sim1+2), arriving(200, replacement)}, [2]int{}},
+		"none for a row of a file":               {records{replacement}, [2]int{}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d := open(t, t.TempDir(), Config{SIMOverlap: week})
+			start := records{provided(1, ident.ReplaceSIM, sim2), provided(3, ident.ReplaceSIM, sim1)}
+			require.NoError(t, d.Record(slices.Concat(start, churn(10), c.records), nil))
+			require.Equal(t, c.doubts, doubtHours(t, d))
+		})
+	}
+}
+
+// A line gets a provisioning record after its time has been dropped. Its twin gets that record in order.
+func TestLateProvisioningFromATimeThatWasDroppedHidesNoSwap(t *testing.T) {
+	events := []ident.SIMEvent{ident.ReplaceSIM, ident.AddSIM, ident.RemoveSIM, ident.TerminateLine}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		for seed := range uint64(histories) {
+			random := rand.New(rand.NewPCG(seed, 7))
+			anySIM := func() ident.SIM { return sim1 + ident.SIM(random.IntN(3)) }
+			anyEventAt := func(h int) ident.Attach { return provided(h, events[random.IntN(len(events))], anySIM()) }
+			var records []ident.Attach
+			for _, h := range []int{2, 4, 6, 100, 102} {
+				if random.IntN(3) == 0 {
+					records = append(records, seen(h, phoneA+ident.Device(random.IntN(2)), anySIM()))
+				} else {
+					records = append(records, anyEventAt(h))
+				}
+			}
+			records = slices.Insert(records, 3, churn(10)...)
+			place := random.IntN(4)
+			late := arriving(200, anyEventAt(2*place+1))
+
+			line, twin := number+ident.Number(2*seed), number+ident.Number(2*seed+1)
+			var got, want [len(kinds)]Change
+			for _, a := range slices.Insert(slices.Clone(records), place, late) {
+				want = b.changesAfter(tx, on(twin, a))
+			}
+			for _, a := range append(records, late) {
+				got = b.changesAfter(tx, on(line, a))
+			}
+			s, _ := b.table.find(line)
+			for _, doubt := range readDoubts(tx, b.table.entry(s)) {
+				got[doubt.Kind].At = max(got[doubt.Kind].At, doubt.At)
+			}
+			for _, kind := range kinds {
+				require.GreaterOrEqual(t, got[kind].At, want[kind].At, "seed %d, %v", seed, kind)
 			}
 		}
 	}))

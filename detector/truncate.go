@@ -90,8 +90,13 @@ func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a
 	moved.at = cut + 1
 	l, _ = slices.Clone(l).add(moved)
 	r.judge(l)
-	for kind, change := range r.changes(l, [len(kinds)]Change{}) {
-		if change.At == moved.at {
+	return withDoubtsOfMoved(open, cut, known, r.changes(l, [len(kinds)]Change{}))
+}
+
+// withDoubtsOfMoved adds a doubt for each swap that is later than the known one, once a record has been moved to just after a cut.
+func withDoubtsOfMoved(open []Doubt, cut ident.Millis, known, found [len(kinds)]Change) []Doubt {
+	for kind, change := range found {
+		if change.At == cut+1 {
 			change.At = cut // The record's own swap was no later than that.
 		}
 		if change.Swapped && change.At > known[kind].At {
