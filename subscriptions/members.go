@@ -13,7 +13,7 @@ import (
 )
 
 // blocks holds the numbers of all watchlists, some hundreds to a value, since a key for each would cost five times the
-// space. It is keyed by list, and by the highest number that the block may hold.
+// space. It is keyed by list, and by the block's highest number, or lastBlock.
 const blocks = store.Bucket("watchlist-blocks")
 
 // maxBlock keeps a block within about half a page.
@@ -118,17 +118,17 @@ func (c *memberCursor) save() {
 		return
 	}
 	c.changed = false
-	if len(c.members) == 0 {
+	// A key must not keep a number that has left the list, since that may be erased.
+	if len(c.members) == 0 || c.upTo != lastBlock && c.upTo != c.members[len(c.members)-1].line {
 		blocks.Delete(c.tx, blockKey(c.list, c.upTo))
-		return
 	}
 	blocks.FillPages(c.tx)
 	parts := (len(c.members) + maxBlock - 1) / maxBlock
 	for i := range parts {
 		part := c.members[i*len(c.members)/parts : (i+1)*len(c.members)/parts]
 		upTo := part[len(part)-1].line
-		if i == parts-1 {
-			upTo = c.upTo
+		if i == parts-1 && c.upTo == lastBlock {
+			upTo = lastBlock
 		}
 		blocks.Put(c.tx, blockKey(c.list, upTo), encodeMembers(part))
 	}

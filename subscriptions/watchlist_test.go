@@ -13,6 +13,7 @@ import (
 	"swapd/delivery"
 	"swapd/detector"
 	"swapd/internal/ident"
+	"swapd/internal/storage/store"
 )
 
 func (f *fixture) watchlist(numbers ...ident.Number) *Watchlist {
@@ -47,6 +48,29 @@ func TestAWatchlistHoldsWhatASetWouldThroughAnyChanges(t *testing.T) {
 			require.NoError(t, err)
 			require.EqualValues(t, len(want), count)
 		}
+	})
+}
+
+func TestANumberThatHasLeftAWatchlistIsInNoKey(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		var all, removed []ident.Number
+		for i := range ident.Number(3 * maxBlock) {
+			all = append(all, line+i)
+			if i%2 == 1 {
+				removed = append(removed, line+i)
+			}
+		}
+		w := f.watchlist(all...)
+		_, err := f.ChangeNumbers(w, nil, removed, "")
+		require.NoError(t, err)
+		require.NoError(t, f.log.DB().View(func(tx *store.Tx) error {
+			keys := blocks.Keys(tx, w.ID[:])
+			require.Len(t, keys, 3)
+			for _, key := range keys {
+				require.NotContains(t, removed, ident.NumberIn(key[len(w.ID):]))
+			}
+			return nil
+		}))
 	})
 }
 
