@@ -112,6 +112,13 @@ func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later 
 			other.uncertain.seen = s.at // Those that it stands in for may have kept the other SIM live.
 		case mayBeLast && (!live || state.device == 0):
 			maySwap = maySwap || s.leaves(other.device) // A SIM's first device is compared with the one seen last.
+		case mayBeLast && !r.within(state.shown, s.at) && s.marks&continuous == 0:
+			// It is live only if it was seen last. If not, it has lost its device, and the next is compared with the one seen last.
+			maySwap = maySwap || s.leaves(other.device) || s.leaves(r.lastDevice)
+			if s.device == 0 {
+				own.mayBeIn(0)
+				own.mayBeIn(other.device)
+			}
 		}
 	}
 	return maySwap

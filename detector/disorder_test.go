@@ -88,3 +88,28 @@ func takingTurns(seed uint64) (records, order []ident.Attach) {
 	}
 	return records, order
 }
+
+func TestOnALineWhoseSIMsLapseNoOrderDatesAChangeTooEarly(t *testing.T) {
+	requireNoChangeTooEarly(t, 10_000, aboutToLapse)
+}
+
+// aboutToLapse returns the records of a line, in time order and shuffled. Whether a SIM lapses depends on one record, which
+// some orders prune. Up to two records are repeated at another time.
+func aboutToLapse(seed uint64) (records, order []ident.Attach) {
+	random := rand.New(rand.NewPCG(seed, 8))
+	records = [][]ident.Attach{
+		{seen(0, phoneA, sim1), seen(240, watch, sim2), seen(528, phoneA, sim1), seen(624, 0, sim2), seen(648, phoneA, sim1), seen(720, watch, sim2)},
+		{seen(90, watch, sim2), seen(410, phoneA, sim1), seen(480, 0, sim2), seen(730, 0, sim1), seen(800, watch, sim2), seen(870, 0, sim1)},
+		{seen(180, phoneA, sim1), seen(190, phoneB, sim1), seen(280, phoneA, sim2), seen(340, phoneA, sim1), seen(460, phoneA, sim1)},
+	}[seed%3]
+	for range random.IntN(3) {
+		repeat := records[random.IntN(len(records))]
+		repeat.Time = repeat.Time.Add(time.Duration(random.Int64N(int64(week))) - week/2)
+		records = append(records, repeat)
+	}
+	for i := range records {
+		records[i].Number += ident.Number(seed)
+	}
+	slices.SortFunc(records, byTime)
+	return records, shuffled(random, records)
+}

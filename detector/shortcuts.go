@@ -75,7 +75,8 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 		return false
 	}
 	if a.Time <= last.at {
-		return true
+		// One between the two is dropped only if the last already says that it stands for others.
+		return a.Time == before.at || a.Time == last.at || last.marks&(continuous|standsIn) != 0
 	}
 	moved := sighting{at: a.Time, device: a.Device, sim: a.SIM}
 	if a.SIM != 0 && b.rules.within(last.at, a.Time) && (last.marks&continuous != 0 || last.at == before.at) {
