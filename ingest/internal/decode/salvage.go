@@ -18,7 +18,8 @@ var looseMember = regexp.MustCompile(
 
 var (
 	// looseNumbers matches a word and the long runs of digits after it, whatever has become of the quotes and marks between them.
-	looseNumbers = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}((?:\W{1,16}\d{7,15})+)[^\w.]`)
+	// One of those may have turned into a letter or a digit.
+	looseNumbers = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}((?:\W{1,16}(?:\w["'+ ]{1,16}|[A-Za-z])?\d{7,15})+)[A-Za-z]?[^\w.]`)
 	numberDigits = regexp.MustCompile(`\+?\d+`)
 	looseKey     = regexp.MustCompile(`["']([\w:.-]{1,64})["']\s*:`)
 
@@ -45,13 +46,21 @@ func (d *Dialect) looseValues(text []byte) (found [fieldCount][][]byte) {
 		}
 	}
 	for _, m := range looseNumbers.FindAllSubmatch(text, -1) {
-		if f, ok := d.fieldOfKey(string(m[1])); ok && f == msisdn {
+		if d.mayBeNumberKey(string(m[1])) {
 			for _, digits := range numberDigits.FindAll(m[2], maxNumbers) {
-				add(f, digits)
+				add(msisdn, digits)
 			}
 		}
 	}
 	return found
+}
+
+// mayBeNumberKey reports whether a word is a key of the phone number, perhaps with a letter in place of one of its quotes.
+func (d *Dialect) mayBeNumberKey(word string) bool {
+	return slices.ContainsFunc([]string{word, word[1:], word[:len(word)-1]}, func(key string) bool {
+		f, ok := d.fieldOfKey(key)
+		return ok && f == msisdn && key != ""
+	})
 }
 
 // mayHaveLostAnIdentifier reports whether broken JSON has more keys for identifiers than values, or tells old from new. The

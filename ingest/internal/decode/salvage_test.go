@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"testing"
 
@@ -90,5 +91,20 @@ func TestAnIdentifierUnderAnUnknownKeyCountsAsUnreadable(t *testing.T) {
 		`"imsi":"001010123456789","handset":"a phone"}`:             0,
 	} {
 		require.Equal(t, want, decodeAs(t, "attach", known+members).Attaches[0].Unreadable, members)
+	}
+}
+
+func TestALetterInPlaceOfAnyMarkLeavesTheLineInDoubt(t *testing.T) {
+	for _, record := range []string{
+		`{"msisdn":"+447700900123","imei":"350000001234560"}`,
+		`{"imei":"350000001234560","msisdn":"447700900123"}`,
+	} {
+		for _, at := range regexp.MustCompile(`[{}":,]`).FindAllStringIndex(record, -1) {
+			broken := record[:at[0]] + "x" + record[at[1]:]
+			var b Batch
+			new(Decoder).Decode(&b, []byte(broken), ArrivalAt(now))
+			require.Zero(t, b.Accepted(), broken)
+			require.True(t, slices.ContainsFunc(b.Attaches, func(hint ident.Attach) bool { return hint.Number == 447700900123 }), broken)
+		}
 	}
 }
