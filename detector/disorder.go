@@ -113,15 +113,20 @@ func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later 
 		case mayBeLast && (!live || state.device == 0):
 			maySwap = maySwap || s.leaves(other.device) // A SIM's first device is compared with the one seen last.
 		case mayBeLast && !r.within(state.shown, s.at) && s.marks&continuous == 0:
-			// It is live only if it was seen last. If not, it has lost its device, and the next is compared with the one seen last.
-			maySwap = maySwap || s.leaves(other.device) || s.leaves(r.lastDevice)
-			if s.device == 0 {
-				own.mayBeIn(0)
-				own.mayBeIn(other.device)
-			}
+			maySwap = r.allowForLapse(s, own, other.device) || maySwap
 		}
 	}
 	return maySwap
+}
+
+// allowForLapse is for a sighting whose SIM is live only because it was seen last. If another SIM really was, this one has lost
+// its device, and the next that it shows is compared with the line's last.
+func (r *rules) allowForLapse(s sighting, own *uncertainty, otherDevice ident.Device) (maySwap bool) {
+	if s.device == 0 {
+		own.mayBeIn(0)
+		own.mayBeIn(otherDevice)
+	}
+	return s.leaves(otherDevice) || s.leaves(r.lastDevice)
 }
 
 // devicesOf returns those that a SIM may be in, and zeros. If it is in none, a record of it is compared with the device seen
