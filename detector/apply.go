@@ -63,7 +63,7 @@ func (s sighting) covers(a *ident.Attach) bool {
 func (b *batch) applyRules(tx *store.Tx, s slot, a *ident.Attach) {
 	l := b.load(tx, s)
 	if a.Event != 0 && !a.Origin.IsHint() {
-		b.applyProvisioning(tx, s, l, a)
+		b.handleProvisioning(tx, s, l, a)
 		return
 	}
 	had := readDoubts(tx, b.table.entry(s))

@@ -177,8 +177,8 @@ func (r *rules) takeOff(chosen func(ident.SIM) bool) {
 	}
 }
 
-// applyProvisioning handles a provisioning record of the line that was loaded.
-func (b *batch) applyProvisioning(tx *store.Tx, s slot, l line, a *ident.Attach) {
+// handleProvisioning adds a provisioning record to the line that was loaded, or raises doubts if its time has been dropped.
+func (b *batch) handleProvisioning(tx *store.Tx, s slot, l line, a *ident.Attach) {
 	if a.Time > b.rules.provisions.carriedAt() {
 		b.addProvision(tx, s, l, provisionOf(a))
 		return
