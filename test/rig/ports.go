@@ -42,8 +42,10 @@ func canBind(port int) bool {
 	if err != nil {
 		return false
 	}
+	// Go forks once without that lock, to learn what the kernel can do. With this option, that child's copy blocks no listener.
+	reuseErr := syscall.SetsockoptInt(socket, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1)
 	err = syscall.Bind(socket, &syscall.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}})
-	return errors.Join(err, syscall.Close(socket)) == nil
+	return errors.Join(reuseErr, err, syscall.Close(socket)) == nil
 }
 
 // listenAgain listens on an address whose earlier listener may just have been closed.
