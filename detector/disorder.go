@@ -119,8 +119,8 @@ func (r *rules) allowForOtherSIMs(s sighting, state *simState, live bool, later 
 	return maySwap
 }
 
-// allowForLapse is for a sighting whose SIM is live only because it was seen last. If another SIM really was, this one has lost
-// its device, and the next that it shows is compared with the line's last.
+// allowForLapse is for a sighting whose SIM is live only because it seems to be the one seen last. If a pruned sighting of
+// another SIM came between, this SIM had lapsed. Its next device is then compared with the line's last, and not with its own.
 func (r *rules) allowForLapse(s sighting, own *uncertainty, otherDevice ident.Device) (maySwap bool) {
 	if s.device == 0 {
 		own.mayBeIn(0)

@@ -99,7 +99,7 @@ func (t *table) reserve(more int) {
 func grownIndex(index []uint64, used int) []uint64 {
 	grown := make([]uint64, used*5/2+1024)
 	preferHugePages(grown)
-	// Most of the time goes into the kernel finding the memory, and no record is applied meanwhile. So two threads share that.
+	// Page faults are the largest cost of growing, and no record is applied meanwhile. So two threads each take half of them.
 	var otherHalf sync.WaitGroup
 	otherHalf.Go(func() { touchPages(grown[len(grown)/2:]) })
 	touchPages(grown[:len(grown)/2])

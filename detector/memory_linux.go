@@ -30,7 +30,7 @@ func mapAhead(memory []byte) {
 	}()
 }
 
-// fromFirstPage returns memory from its first page boundary on, as the kernel wants it, or nil if it is too small.
+// fromFirstPage returns memory from its first page boundary on, as madvise needs it, or nil if it is under a huge page.
 func fromFirstPage[T byte | uint64](memory []T) []byte {
 	raw := unsafe.Slice((*byte)(unsafe.Pointer(&memory[0])), uintptr(len(memory))*unsafe.Sizeof(memory[0]))
 	if len(raw) < hugePageBytes {

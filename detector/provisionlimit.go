@@ -94,10 +94,10 @@ func (all provisions) dropUpTo(at ident.Millis) provisions {
 	return append(kept, all[len(old):]...)
 }
 
-// doubtBeforeCarried is doubtBeforeCut for a provisioning record from the time that was dropped. Whatever it says, it may have
-// made a swap of a later record of that time. So up to the cut, the SIM is in doubt, and so is the phone if one was seen.
+// doubtBeforeCarried is doubtBeforeCut for a provisioning record from the time that was dropped. Had it come in time, one of the
+// records that followed it might have counted as a swap. So up to the cut, the SIM is in doubt, and so is the phone if one was seen.
 func (r *rules) doubtBeforeCarried(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
-	if a.Arrived == 0 || a.Origin == ident.Baseline {
+	if !isFromLiveFeed(a) {
 		return open
 	}
 	cut, moved := r.provisions.carriedAt(), provisionOf(a)

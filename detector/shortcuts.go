@@ -75,7 +75,7 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 		return false
 	}
 	if a.Time <= last.at {
-		// One between the two is dropped only if the last already says that it stands for others.
+		// A late record between the two would leave one of these marks on the last. If it has neither, the rules must set it.
 		return a.Time == before.at || a.Time == last.at || last.marks&(continuous|standsIn) != 0
 	}
 	moved := sighting{at: a.Time, device: a.Device, sim: a.SIM}

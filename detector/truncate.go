@@ -83,7 +83,7 @@ func (l line) moveCut(to int) {
 // Rows of files raise none, since an export of history repeats all that was dropped.
 func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
 	moved := sightingOf(a)
-	if !l.isTooOldToAdd(moved) || a.Arrived == 0 || a.Origin == ident.Baseline {
+	if !l.isTooOldToAdd(moved) || !isFromLiveFeed(a) {
 		return open
 	}
 	cut := l.cutAt()
@@ -93,7 +93,10 @@ func (r *rules) doubtBeforeCut(open []Doubt, l line, known [len(kinds)]Change, a
 	return withDoubtsOfMoved(open, cut, known, r.changes(l, [len(kinds)]Change{}))
 }
 
-// withDoubtsOfMoved adds a doubt for each swap that is later than the known one, once a record has been moved to just after a cut.
+func isFromLiveFeed(a *ident.Attach) bool { return a.Arrived != 0 && a.Origin != ident.Baseline }
+
+// withDoubtsOfMoved adds a doubt for each swap in found that is later than the known one. found holds the latest changes
+// that the line would have if a record from before the cut were dated just after it.
 func withDoubtsOfMoved(open []Doubt, cut ident.Millis, known, found [len(kinds)]Change) []Doubt {
 	for kind, change := range found {
 		if change.At == cut+1 {

@@ -18,8 +18,9 @@ var looseMember = regexp.MustCompile(
 
 var (
 	// looseNumbers matches a word and the long runs of digits after it, whatever has become of the quotes and marks between them.
-	// One of those may have turned into a letter or a digit.
-	looseNumbers = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}((?:\W{1,16}(?:\w["'+ ]{1,16}|[A-Za-z])?\d{7,15})+)[A-Za-z]?[^\w.]`)
+	// A quote or mark beside the digits may have turned into a letter, and one before them into a digit.
+	looseNumbers = regexp.MustCompile(`([A-Za-z][\w.-]{0,63})(?:\W{1,16}(?:type|string|value|tel)\b){0,4}` +
+		`((?:\W{1,16}(?:\w["'+ ]{1,16}|[A-Za-z])?\d{7,15})+)[A-Za-z]?[^\w.]`)
 	numberDigits = regexp.MustCompile(`\+?\d+`)
 	looseKey     = regexp.MustCompile(`["']([\w:.-]{1,64})["']\s*:`)
 
