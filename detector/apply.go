@@ -55,7 +55,9 @@ func (b *batch) applyToLine(tx *store.Tx, a *ident.Attach, guess slot) (s slot, 
 
 // covers reports whether the sighting has every identifier that the attach has.
 func (s sighting) covers(a *ident.Attach) bool {
-	return (a.Device == 0 || a.Device == s.device) && (a.SIM == 0 || a.SIM == s.sim)
+	// Each of these is zero if the attach lacks the identifier, or has the same.
+	otherDevice, otherSIM := min(a.Device, a.Device^s.device), min(a.SIM, a.SIM^s.sim)
+	return uint64(otherDevice)|uint64(otherSIM) == 0
 }
 
 // applyRules handles any attach: it raises the doubts that the attach calls for, adds it to its line unless it is

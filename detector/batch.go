@@ -22,6 +22,9 @@ type batch struct {
 	// loaded counts the sightings that have been loaded since readers last had a turn.
 	loaded int
 
+	// runSteps spares work, and changes no result.
+	runSteps runSteps
+
 	// Scratch space.
 	stored, recent, line, reread line
 	overflow                     []byte

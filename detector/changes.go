@@ -64,19 +64,22 @@ func (c rowChange) apply(e *entry) {
 }
 
 func (e *entry) edit(edits []byte) {
-	run, both := e.appendWords(make([]runWord, 0, maxRun))
+	var r run
+	both, _ := e.readRun(&r)
+	words := r.appendTo(make([]runWord, 0, maxRun))
 	for ; len(edits) > 0; edits = edits[editSize:] {
 		edit := uint64(le.Uint32(edits)) | uint64(le.Uint32(edits[editSize-4:]))<<(8*(editSize-4))
 		switch target, value := int(edit>>editTarget), edit&(1<<editTarget-1); target {
 		case firstDevice:
 			both.device = ident.Device(value)
-			e.setChange(Device, Change{At: run[len(run)-1].at(), Swapped: true})
+			e.setChange(Device, Change{At: words[len(words)-1].at(), Swapped: true})
 		case firstSIM:
 			both.sim = ident.SIM(value)
-			e.setChange(SIM, Change{At: run[len(run)-1].at(), Swapped: true})
+			e.setChange(SIM, Change{At: words[len(words)-1].at(), Swapped: true})
 		default:
-			run = append(run[:target], runWord(value))
+			words = append(words[:target], runWord(value))
 		}
 	}
-	e.setWords(run, both)
+	r = runOf(words)
+	e.setRun(&r, both)
 }

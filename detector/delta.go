@@ -95,30 +95,31 @@ func (t *table) setNewest(s slot, e *entry, moved sighting) {
 }
 
 // setRunEnd is like setNewest, for a run whose first few words the entry has already.
-func (t *table) setRunEnd(s slot, e *entry, run []runWord, untouched int, both sighting) {
+func (t *table) setRunEnd(s slot, e *entry, r *run, untouched int, both sighting) {
 	if d := t.open; s < d.firstNew {
+		last := r.length() - 1
 		d.undo = appendEntry(d.undo, s, e)
-		d.changes = appendEditsHeader(d.changes, s, len(run)-untouched)
-		for place := untouched; place < len(run); place++ {
-			d.changes = appendEdit(d.changes, place, uint64(run[place]))
+		changes := appendEditsHeader(d.changes, s, last+1-untouched)
+		for place := untouched; place < last; place++ {
+			changes = appendEdit(changes, place, uint64(r[place]))
 		}
+		d.changes = appendEdit(changes, last, uint64(r[lastWord]))
 	}
-	e.setWords(run, both)
+	e.setRun(r, both)
 }
 
 // setFirstOfKind gives an entry its run with one more word, which is the first to show an identifier of that kind.
 // Readers see the old entry until the commit.
-func (t *table) setFirstOfKind(s slot, e *entry, run []runWord, both sighting, kind Kind) {
-	last := len(run) - 1
+func (t *table) setFirstOfKind(s slot, e *entry, r *run, both sighting, kind Kind) {
 	if d := t.open; s < d.firstNew {
 		d.keep(s, e)
 		identifiers := [...]uint64{Device: uint64(both.device), SIM: uint64(both.sim)}
-		d.changes = appendEditsHeader(d.changes, s, 2)
-		d.changes = appendEdit(d.changes, last, uint64(run[last]))
-		d.changes = appendEdit(d.changes, firstDevice+int(kind), identifiers[kind])
+		changes := appendEditsHeader(d.changes, s, 2)
+		changes = appendEdit(changes, r.length()-1, uint64(r[lastWord]))
+		d.changes = appendEdit(changes, firstDevice+int(kind), identifiers[kind])
 	}
-	e.setWords(run, both)
-	e.setChange(kind, Change{At: run[last].at(), Swapped: true})
+	e.setRun(r, both)
+	e.setChange(kind, Change{At: r[lastWord].at(), Swapped: true})
 }
 
 // seal ends the open batch, which is then to be committed, and opens another. The one before must be durable.

@@ -127,7 +127,7 @@ func blankEntry(key ident.Number) (e entry) {
 func newEntry(number ident.Number, l line, changes [len(kinds)]Change) (e entry) {
 	le.PutUint64(e[:], uint64(number))
 	if len(l) > 2 {
-		e.setRun(l)
+		e.setSightings(l)
 	} else if len(l) > 0 {
 		encodeSighting(e[previous:], l[max(0, len(l)-2)])
 		encodeSighting(e[newest:], l[len(l)-1])

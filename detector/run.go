@@ -20,8 +20,8 @@ const (
 	identifierBits = ident.IMEI | ident.IMSI
 )
 
-// run returns the longest run that the line ends with and that an entry can hold, leaving out what is before a time.
-func (l line) run(from ident.Millis) line {
+// lastRun returns the longest run that the line ends with and that an entry can hold, leaving out what is before a time.
+func (l line) lastRun(from ident.Millis) line {
 	var both sighting
 	first := len(l)
 	for ; first > 0 && len(l)-first < maxRun; first-- {
@@ -35,7 +35,7 @@ func (l line) run(from ident.Millis) line {
 
 // take adds the identifiers of another sighting, and reports whether it has none that differ.
 func (s *sighting) take(other sighting) bool {
-	if s.device != 0 && other.device != 0 && s.device != other.device || s.sim != 0 && other.sim != 0 && s.sim != other.sim {
+	if differs(uint64(s.device), uint64(other.device))|differs(uint64(s.sim), uint64(other.sim)) != 0 {
 		return false
 	}
 	s.device |= other.device
@@ -43,76 +43,122 @@ func (s *sighting) take(other sighting) bool {
 	return true
 }
 
+// differs is zero if two identifiers are the same, or if either is missing. Which ones a record has cannot be predicted, so
+// it has no branch.
+func differs(a, b uint64) uint64 { return min(a, b, a^b) }
+
 // runWord is a sighting of a run, without the identifiers that the run has once.
 type runWord uint64
 
+const (
+	// A word's shape is all of it but its time.
+	shapeWidth         = 10
+	shapeBits  runWord = 1<<shapeWidth - 1
+)
+
 func (s sighting) word() runWord {
-	return runWord(s.at)<<10 | s.marks.inWord() | runWord(s.identifiers())
+	return runWord(s.at)<<shapeWidth | s.marks.inWord() | runWord(s.identifiers())
 }
 
 func (m marks) inWord() runWord { return runWord(m) << 2 }
 
-func (w runWord) at() ident.Millis               { return ident.Millis(w >> 10) }
+func (w runWord) at() ident.Millis               { return ident.Millis(w >> shapeWidth) }
 func (w runWord) marks() marks                   { return marks(w >> 2) }
 func (w runWord) identifiers() ident.Identifiers { return ident.Identifiers(w) & identifierBits }
+func (w runWord) withoutMarks() runWord          { return w&^shapeBits | runWord(w.identifiers()) }
 func (w runWord) showsSIM() bool                 { return w.identifiers()&ident.IMSI != 0 }
 
-// setRun makes a run the entry's sightings.
-func (e *entry) setRun(run line) {
+// run is the words of a run, placed as in an entry: the newest is always the last, and the unused ones before it are zero. Most
+// records pass through one, and its length cannot be predicted. So the code for those handles all four words, and has no loop.
+type run [maxRun]runWord
+
+const lastWord = maxRun - 1
+
+// runOf takes one to four words, oldest first.
+func runOf(words []runWord) (r run) {
+	copy(r[:], words[:len(words)-1])
+	r[lastWord] = words[len(words)-1]
+	return r
+}
+
+// appendTo appends the words that are in use, oldest first.
+func (r *run) appendTo(words []runWord) []runWord {
+	for _, word := range r {
+		if word != 0 {
+			words = append(words, word)
+		}
+	}
+	return words
+}
+
+// isPlain reports whether the run has nothing late or imported in it.
+func (r *run) isPlain() bool {
+	return (r[0]|r[1]|r[2]|r[lastWord]).marks()&^(continuous|standsIn) == 0
+}
+
+func (r *run) length() int { return int(min(r[0], 1)+min(r[1], 1)+min(r[2], 1)) + 1 }
+
+// simShown returns when the run last showed the SIM, or 0.
+func (r *run) simShown() ident.Millis {
+	ifShown := func(w runWord) runWord { return w * runWord(w.identifiers()/ident.IMSI) }
+	return max(ifShown(r[0]), ifShown(r[1]), ifShown(r[2]), ifShown(r[lastWord])).at()
+}
+
+// setSightings makes sightings that are a run the entry's own.
+func (e *entry) setSightings(l line) {
 	var both sighting
 	words := make([]runWord, 0, maxRun)
-	for _, s := range run {
+	for _, s := range l {
 		both.take(s)
 		words = append(words, s.word())
 	}
-	e.setWords(words, both)
+	r := runOf(words)
+	e.setRun(&r, both)
 }
 
-// setWords is setRun for a run's words, and a sighting that has its identifiers.
-func (e *entry) setWords(words []runWord, both sighting) {
-	last := words[len(words)-1]
-	nibbles := uint16(last.identifiers()) << (4 * (maxRun - 1))
-	clear(e[runWordsAt:runNibblesAt])
-	for i, word := range words[:len(words)-1] {
-		le.PutUint64(e[runWordsAt+6*i:], uint64(word>>4)) // What follows overwrites its last two bytes.
-		nibbles |= uint16(word&15) << (4 * i)
-	}
-	le.PutUint16(e[runNibblesAt:], nibbles)
+// setRun is setSightings for a run's words, and a sighting that has its identifiers.
+func (e *entry) setRun(r *run, both sighting) {
+	// What follows each word overwrites its last two bytes.
+	le.PutUint64(e[runWordsAt:], uint64(r[0]>>4))
+	le.PutUint64(e[runWordsAt+6:], uint64(r[1]>>4))
+	le.PutUint64(e[runWordsAt+12:], uint64(r[2]>>4))
+	last := r[lastWord]
+	le.PutUint16(e[runNibblesAt:], uint16(r[0]&15|r[1]&15<<4|r[2]&15<<8)|uint16(last.identifiers())<<12)
 	encodeSighting(e[newest:], sighting{at: last.at(), marks: last.marks(), device: both.device, sim: both.sim})
 	e[flagsAt] |= byte(runFlag)
 }
 
-// appendWords appends the words of the entry's sightings, and returns one that has their identifiers. It appends none if
-// they are no run.
-func (e *entry) appendWords(words []runWord) (_ []runWord, both sighting) {
+// readRun reads the entry's sightings into r, and returns the newest with the identifiers of all. It reports false if they are
+// no run.
+func (e *entry) readRun(r *run) (both sighting, ok bool) {
 	both = e.sighting(newest)
-	if !e.has(runFlag) {
-		before, last := e.sighting(previous), both
-		switch {
-		case last.identifiers() == 0 || before.identifiers() == 0 || last.at > maxRunTime || !both.take(before):
-			return words, both
-		case inTimeOrder(before, last) == 0:
-			return append(words, last.word()), both
-		}
-		return append(words, before.word(), last.word()), both
+	if e.has(runFlag) {
+		nibbles := runWord(le.Uint16(e[runNibblesAt:]))
+		r[0] = runWord(le.Uint64(e[runWordsAt:])&sixBytes<<4) | nibbles&15
+		r[1] = runWord(le.Uint64(e[runWordsAt+6:])&sixBytes<<4) | nibbles>>4&15
+		r[2] = runWord(le.Uint64(e[runWordsAt+12:])&sixBytes<<4) | nibbles>>8&15
+		r[lastWord] = both.word()&^runWord(identifierBits) | nibbles>>12
+		return both, true
 	}
-	nibbles := le.Uint16(e[runNibblesAt:])
-	for i := range maxRun - 1 {
-		word := runWord(le.Uint64(e[runWordsAt+6*i:])&sixBytes<<4) | runWord(nibbles>>(4*i)&15)
-		if word == 0 {
-			break
-		}
-		words = append(words, word)
+	before, last := e.sighting(previous), both
+	first := before.word()
+	if first.withoutMarks() == last.word().withoutMarks() { // The entry has only one sighting.
+		first = 0
 	}
-	return append(words, both.word()&^runWord(identifierBits)|runWord(nibbles>>(4*(maxRun-1)))), both
+	r[0], r[1], r[2], r[lastWord] = first, 0, 0, last.word()
+	ok = last.identifiers() != 0 && before.identifiers() != 0 && last.at <= maxRunTime && both.take(before)
+	return both, ok
 }
 
 // appendRun appends the sightings of an entry with runFlag.
 func (e *entry) appendRun(l line) line {
-	words, both := e.appendWords(make([]runWord, 0, maxRun))
-	for _, word := range words {
-		both.at, both.marks = word.at(), word.marks()
-		l = append(l, both.only(word.identifiers()))
+	var r run
+	both, _ := e.readRun(&r)
+	for _, word := range r {
+		if word != 0 {
+			both.at, both.marks = word.at(), word.marks()
+			l = append(l, both.only(word.identifiers()))
+		}
 	}
 	return l
 }

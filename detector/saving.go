@@ -32,8 +32,8 @@ func (b *batch) save(tx *store.Tx, s slot, l line, changes [len(kinds)]Change) {
 	e := b.table.entry(s)
 	number := e.number()
 	inEntry := l[max(0, len(l)-2):]
-	if run := l.run(b.rules.provisions.latestAt()); len(run) > 2 {
-		inEntry = run
+	if last := l.lastRun(b.rules.provisions.latestAt()); len(last) > 2 {
+		inEntry = last
 	}
 	next := newEntry(number, inEntry, changes)
 	next[flagsAt] |= byte(b.rules.provisioningFlags(l))

@@ -1,10 +1,6 @@
 package detector
 
-import (
-	"slices"
-
-	"swapd/internal/ident"
-)
+import "swapd/internal/ident"
 
 // The shortcuts do what applyRules would, for the records that are most of a feed. Each takes a line's slot and
 // entry, and reports whether it applied.
@@ -36,30 +32,32 @@ func (b *batch) announceFirst(a *ident.Attach, kind Kind) {
 // applyFirstOfKind handles the first phone of a line that has shown only one SIM, or the first SIM of one that has shown only
 // one phone.
 func (b *batch) applyFirstOfKind(s slot, e *entry, a *ident.Attach) bool {
-	run, both := e.appendWords(make([]runWord, 0, maxRun))
+	var r run
+	both, isRun := e.readRun(&r)
 	kind := Device
 	if both.device != 0 {
 		kind = SIM
 	}
-	if a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 || !e.isOnlyPlainRun(run) {
+	if !isRun || a.Shows()&kind.Identifier() == 0 || e.change(kind).At != 0 || e.has(^runFlag) || !r.isPlain() {
 		return false
 	}
-	seen := sightingOf(a)
-	if len(run) == maxRun || a.Time <= both.at || a.Time > maxRunTime || !both.take(seen) {
+	seen, length := sightingOf(a), r.length()
+	if length == maxRun || a.Time <= both.at || a.Time > maxRunTime || !both.take(seen) {
 		return false
 	}
-	if _, _, simShown := surveyRun(run); a.SIM != 0 && b.rules.within(simShown, a.Time) {
-		seen.marks |= continuous
-	}
-	b.table.setFirstOfKind(s, e, append(run, seen.word()), both, kind)
+	seen.marks |= b.rules.continuity(&r, a)
+	r[length-1], r[lastWord] = r[lastWord], seen.word()
+	b.table.setFirstOfKind(s, e, &r, both, kind)
 	b.announceFirst(a, kind)
 	return true
 }
 
-// isOnlyPlainRun reports whether the entry's run is all that is known of its line, and has nothing late or imported in it.
-func (e *entry) isOnlyPlainRun(run []runWord) bool {
-	hasOtherMarks := func(w runWord) bool { return w.marks()&^(continuous|standsIn) != 0 }
-	return len(run) > 0 && !e.has(^runFlag) && !slices.ContainsFunc(run, hasOtherMarks)
+// continuity returns the mark of that name if an attach that follows a run should have it, and otherwise none.
+func (r *rules) continuity(after *run, a *ident.Attach) (m marks) {
+	if r.within(after.simShown(), a.Time) {
+		m = continuous
+	}
+	return m * marks(a.Shows()/ident.IMSI) // It is only for an attach that has the IMSI.
 }
 
 // applyRepeat handles a record that shows the same phone and SIM as the line's last two sightings, and so only moves the
@@ -70,8 +68,9 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 	}
 	before := e.sighting(previous)
 	last := e.sighting(newest)
-	if a.Device != last.device || a.SIM != last.sim || a.Device != before.device || a.SIM != before.sim ||
-		a.Time < before.at || last.isCut() {
+	// One test is mispredicted less often than four.
+	otherDevice, otherSIM := (a.Device^last.device)|(a.Device^before.device), (a.SIM^last.sim)|(a.SIM^before.sim)
+	if uint64(otherDevice)|uint64(otherSIM) != 0 || a.Time < before.at || last.isCut() {
 		return false
 	}
 	if a.Time <= last.at {
@@ -92,74 +91,17 @@ func (b *batch) applyRepeat(s slot, e *entry, a *ident.Attach) bool {
 // applyToRun handles a record in time order that tells nothing new, whichever fields it has, if the entry's sightings are
 // a run. It prunes the run without judging the line, since the verdicts are known.
 func (b *batch) applyToRun(s slot, e *entry, a *ident.Attach) bool {
-	run, both := e.appendWords(make([]runWord, 0, maxRun+1))
-	if len(run) == 0 || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.isCut() {
+	var r run
+	both, isRun := e.readRun(&r)
+	if !isRun || a.Time <= both.at || a.Time > maxRunTime || a.Shows() == 0 || !both.covers(a) || both.isCut() {
 		return false
 	}
-	fixed, deviceSettled, simShown := surveyRun(run)
-	if a.Device != 0 && !deviceSettled {
-		if !e.isOnlyPlainRun(run) {
-			return false
-		}
-		// The record is the first to put the line's one SIM in its one phone. That is no swap, but it is significant, so no
-		// earlier sighting may be pruned.
-		fixed = len(run)
-	}
-	seen := sighting{at: a.Time, device: a.Device, sim: a.SIM}
-	if a.SIM != 0 && b.rules.within(simShown, a.Time) {
-		seen.marks = continuous
-	}
-	run, untouched := pruneRun(append(run, seen.word()), fixed)
-	if len(run) > maxRun {
+	seen := sighting{at: a.Time, device: a.Device, sim: a.SIM, marks: b.rules.continuity(&r, a)}.word()
+	step := b.runSteps.find(&r, seen, e.flags())
+	if !step.possible {
 		return false
 	}
-	b.table.setRunEnd(s, e, run, untouched, both)
+	step.take(&r, seen)
+	b.table.setRunEnd(s, e, &r, int(step.untouched), both)
 	return true
-}
-
-// surveyRun returns how many of a run's first sightings must stay, whether the run has settled which phone the line
-// uses, and when it last showed the SIM.
-func surveyRun(run []runWord) (fixed int, deviceSettled bool, simShown ident.Millis) {
-	for i, word := range run {
-		showsDevice := word.identifiers()&ident.IMEI != 0
-		newSIM := word.showsSIM() && simShown == 0
-		if newSIM {
-			deviceSettled = false // A phone that was seen before the SIM may have had another.
-		}
-		if newSIM || showsDevice && !deviceSettled || word.marks()&^(continuous|standsIn|outOfOrder) != 0 {
-			fixed = i + 1
-		}
-		if word.showsSIM() {
-			simShown = word.at()
-		}
-		deviceSettled = deviceSettled || showsDevice && (word.showsSIM() || word.marks()&outOfOrder == 0)
-	}
-	return fixed, deviceSettled, simShown
-}
-
-// pruneRun is dropRedundant for a run, of which only the first few sightings are significant. mergeIntoLater
-// explains the marks. It also returns how many of the first words the entry has already.
-func pruneRun(run []runWord, significant int) (kept []runWord, untouched int) {
-	firstKept := len(run) - 1
-	untouched = firstKept
-	var shownLater [identifierBits + 1]bool
-	for i := firstKept - 1; i >= significant; i-- {
-		word, next := run[i], &run[firstKept]
-		shownLater[next.identifiers()] = true
-		repeated := shownLater[word.identifiers()] || shownLater[identifierBits]
-		linked := !word.showsSIM() || word.marks()&continuous != 0
-		if !repeated || !linked && !next.showsSIM() {
-			firstKept--
-			run[firstKept] = word
-			continue
-		}
-		untouched = i
-		if !word.showsSIM() || !linked || next.marks()&continuous == 0 || word.marks()&standsIn != 0 {
-			*next |= standsIn.inWord()
-		}
-		if !linked {
-			*next &^= continuous.inWord()
-		}
-	}
-	return append(run[:significant], run[firstKept:]...), untouched
 }

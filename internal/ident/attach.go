@@ -28,7 +28,8 @@ const (
 
 // Shows returns the identifiers that the attach has.
 func (a *Attach) Shows() Identifiers {
-	return Identifiers(min(a.Device, 1))*IMEI | Identifiers(min(a.SIM, 1))*IMSI
+	// Negating an identifier sets its top bit. A test for zero would be a branch, which a mixed feed makes unpredictable.
+	return Identifiers(-a.Device>>63)*IMEI | Identifiers(-a.SIM>>63)*IMSI
 }
 
 // ReadIdentifiers sets the number, device and SIM of a blank attach from bare digits, as nearly every record has them. Any
