@@ -22,8 +22,9 @@ type batch struct {
 	// loaded counts the sightings that have been loaded since readers last had a turn.
 	loaded int
 
-	// runSteps spares work, and changes no result.
-	runSteps runSteps
+	// These spare work, and change no result. Lines share the bookmarks, by slot.
+	runSteps  runSteps
+	bookmarks [256]bookmark
 
 	// Scratch space.
 	stored, recent, line, reread line

@@ -7,7 +7,7 @@ import (
 )
 
 // bookmark is the state of the rules near the end of a long line. A record has its line judged up to four times, and changes
-// little but the end. With the bookmark, all but the first of those walks can start there.
+// little but the end. With the bookmark, those walks can start there, and so can those of the line's next record.
 //
 // The verdicts before it depend on the rest of the line in only two ways: on whether the cut is there, and on the marks of each
 // SIM's next sighting. A line with provisioning gets no bookmark.
@@ -19,12 +19,26 @@ type bookmark struct {
 	state     rules
 }
 
-// afterBookmark is how many sightings come after a bookmark when it is set.
-const afterBookmark = 8
+// A bookmark is set with afterBookmark sightings after it, and is moved up once there are over maxAfterBookmark.
+const (
+	afterBookmark    = 8
+	maxAfterBookmark = 10
+)
 
 // suits reports whether a line is long enough to repay a bookmark, and can have one. b may be nil.
 func (b *bookmark) suits(l line, provided provisions) bool {
 	return b != nil && len(l) >= 2*afterBookmark && len(provided) == 0
+}
+
+// walkToBookmark starts from the bookmark if that holds, and moves it up if it is far from the end of the line.
+func (r *rules) walkToBookmark(l line) {
+	if r.bookmark.holdsFor(l) {
+		r.copyFrom(&r.bookmark.state)
+	}
+	if len(l)-len(r.verdicts) > maxAfterBookmark {
+		r.walk(l, len(l)-afterBookmark)
+		r.bookmark.set(r, l)
+	}
 }
 
 // set remembers how far the rules have got with a line.

@@ -35,6 +35,9 @@ func TestABookmarkChangesNoVerdict(t *testing.T) {
 		for range 20 {
 			i := len(l) - 1 - random.IntN(min(len(l), afterBookmark+2))
 			l[i] = anySighting(random, l[i].at)
+			if random.IntN(4) == 0 { // The bookmark has to move up.
+				l = append(l, anySighting(random, hour(2*len(l))))
+			}
 			judged := l[:len(l)-random.IntN(2)]
 			marked.provisions = nil
 			if random.IntN(10) == 0 {

@@ -92,7 +92,6 @@ func Open(db *store.DB, config Config) (*Detector, error) {
 	d := &Detector{db: db, config: config, table: newTable()}
 	d.queue.Commit = d.commit
 	d.batch = batch{table: d.table, rules: d.newRules(), config: &d.config}
-	d.batch.rules.bookmark = new(bookmark)
 	if err := db.View(func(tx *store.Tx) error {
 		err := d.journal.load(tx, d.table)
 		d.table.counts.waiting = readWaitingTotals(tx)

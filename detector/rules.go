@@ -112,13 +112,8 @@ func (r *rules) judge(l line) []verdict {
 		verdicts: r.verdicts[:0], provisionReasons: r.provisionReasons[:0], sims: r.sims[:0], simOrder: r.simOrder[:0],
 		listedDevices: r.listedDevices[:0],
 	}
-	switch {
-	case !r.bookmark.suits(l, r.provisions):
-	case r.bookmark.holdsFor(l):
-		r.copyFrom(&r.bookmark.state)
-	default:
-		r.walk(l, len(l)-afterBookmark)
-		r.bookmark.set(r, l)
+	if r.bookmark.suits(l, r.provisions) {
+		r.walkToBookmark(l)
 	}
 	r.walk(l, len(l))
 	r.provisionUpTo(math.MaxInt64)

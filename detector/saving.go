@@ -12,6 +12,7 @@ import (
 func (b *batch) load(tx *store.Tx, s slot) line {
 	e := b.table.entry(s)
 	b.rules.provisions = readProvisions(tx, s, e)
+	b.rules.bookmark = &b.bookmarks[int(s)%len(b.bookmarks)]
 	b.stored = readLongHistory(tx, b.stored[:0], e)
 	b.recent = b.table.appendRecent(b.recent[:0], e, false)
 	b.line = append(b.line[:0], b.stored...).with(b.recent)

@@ -55,9 +55,24 @@ func (r *rules) truncate(l line, n int, cutoff ident.Millis) line {
 	for i := range n {
 		needed[i] = i == n-1 || r.neededForNextRecord(l[i:n], verdicts[i:n], cutoff)
 	}
+	return l.withoutUnneeded(needed, func(fewer line) bool { return want().equals(r.outlook(fewer, later, cutoff)) })
+}
+
+// withoutUnneeded drops, in place, those of the first sightings that are not marked as needed, but only where what is left suffices.
+func (l line) withoutUnneeded(needed []bool, suffices func(line) bool) line {
+	// Usually all of them can go, which takes one comparison to show.
+	least := make(line, 0, len(l))
+	for i, s := range l {
+		if i >= len(needed) || needed[i] {
+			least = append(least, s)
+		}
+	}
+	if len(least) == len(l) || suffices(least) {
+		return l[:copy(l, least)]
+	}
 	kept := 0
-	for i := range n {
-		if !needed[i] && want().equals(r.outlook(slices.Concat(l[:kept], l[kept+1:]), later, cutoff)) {
+	for _, isNeeded := range needed {
+		if !isNeeded && suffices(slices.Concat(l[:kept], l[kept+1:])) {
 			l = slices.Delete(l, kept, kept+1)
 		} else {
 			kept++
