@@ -39,7 +39,7 @@ func (d *Detector) History(number ident.Number) (steps []Step, err error) {
 			if p.Event == carried {
 				step.Event = ident.ListSIM
 			}
-			if p.Event != carried || p.SIM != 0 {
+			if p.Event != thinned && (p.Event != carried || p.SIM != 0) {
 				steps = append(steps, step)
 			}
 		}

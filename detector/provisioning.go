@@ -18,8 +18,13 @@ type provision struct {
 	Import ident.Millis
 }
 
-// carried is the event of a SIM that was on the line when its earlier provisioning was dropped.
-const carried = ident.SIMEvent(255)
+// These events stand where provisioning was dropped.
+const (
+	// carried is the event of a SIM that was on the line then. No earlier record is left.
+	carried = ident.SIMEvent(255)
+	// thinned says that of the earlier records, only those are left that later ones depend on. It does nothing to the line.
+	thinned = ident.SIMEvent(254)
+)
 
 // provisions is a line's provisioning, in time order.
 type provisions []provision
@@ -58,7 +63,7 @@ func provisionOf(a *ident.Attach) provision {
 // inProvisioningOrder puts what takes SIMs away before what brings one at the same moment, as in an update of a row.
 func inProvisioningOrder(a, b provision) int {
 	rank := func(p provision) int {
-		return slices.Index([]ident.SIMEvent{carried, ident.TerminateLine, ident.RemoveSIM, ident.ListSIM, ident.ReplaceSIM, ident.AddSIM}, p.Event)
+		return slices.Index([]ident.SIMEvent{carried, ident.TerminateLine, ident.RemoveSIM, ident.ListSIM, ident.ReplaceSIM, ident.AddSIM, thinned}, p.Event)
 	}
 	return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b)), cmp.Compare(a.SIM, b.SIM))
 }
@@ -72,7 +77,17 @@ func (all provisions) add(p provision) (provisions, bool) {
 	return slices.Insert(all, i, p), true
 }
 
-// carriedAt returns the time up to which provisioning was dropped, or 0.
+// droppedUpTo returns the time up to which any provisioning was dropped, or 0.
+func (all provisions) droppedUpTo() ident.Millis {
+	for _, p := range slices.Backward(all) {
+		if p.Event == carried || p.Event == thinned {
+			return p.At
+		}
+	}
+	return 0
+}
+
+// carriedAt returns the time up to which all of it was, or 0.
 func (all provisions) carriedAt() ident.Millis {
 	if len(all) > 0 && all[0].Event == carried {
 		return all[0].At
@@ -114,6 +129,8 @@ func (r *rules) applyProvision(p provision) Reason {
 	case ident.RemoveSIM:
 		r.state(p.SIM).status = offLine
 		return simRemoved
+	case thinned:
+		return unchanged
 	case carried:
 		r.takeOff(func(sim ident.SIM) bool {
 			return !slices.Contains(r.provisions, provision{At: p.At, SIM: sim, Event: carried})
@@ -179,13 +196,13 @@ func (r *rules) takeOff(chosen func(ident.SIM) bool) {
 
 // handleProvisioning adds a provisioning record to the line that was loaded, or raises doubts if its time has been dropped.
 func (b *batch) handleProvisioning(tx *store.Tx, s slot, l line, a *ident.Attach) {
-	if a.Time > b.rules.provisions.carriedAt() {
+	if a.Time > b.rules.provisions.droppedUpTo() {
 		b.addProvision(tx, s, l, provisionOf(a))
 		return
 	}
 	e := b.table.entry(s)
 	had := readDoubts(tx, e)
-	b.saveDoubts(tx, s, e.number(), had, b.rules.doubtBeforeCarried(slices.Clone(had), l, e.changes(), a))
+	b.saveDoubts(tx, s, e.number(), had, b.rules.doubtBeforeDropped(slices.Clone(had), l, e.changes(), a))
 }
 
 // addProvision inserts a provisioning record into the line that was loaded, and saves it.

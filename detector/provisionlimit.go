@@ -1,7 +1,6 @@
 package detector
 
 import (
-	"cmp"
 	"slices"
 
 	"swapd/internal/ident"
@@ -23,33 +22,48 @@ func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, chang
 	if len(fewer) <= maxProvisions {
 		return fewer
 	}
-	upTo := r.provisionsCut(l, keepsChanges)
+	fewer = r.cutProvisions(l, keepsChanges)
 	r.judge(l)
-	r.keepCutSwaps(tx, number, l, upTo)
-	return r.provisions.dropUpTo(upTo)
+	r.keepCutSwaps(tx, number, l, fewer.droppedUpTo())
+	return fewer
 }
 
-// provisionsCut returns the time up to which a line's provisioning is to be dropped.
+// cutProvisions drops about the older half of a line's provisioning.
 //
-// A cut loses the order of the records among the attaches, which matters if a SIM attached without provisioning. So from the
-// middle on, it takes the first cut that keeps the latest changes and the outlook, or else the first that keeps the changes.
-// If there is none, it takes the middle.
-func (r *rules) provisionsCut(l line, keepsChanges func(provisions) bool) ident.Millis {
+// It takes the first cut from the middle on that keeps the latest changes and the outlook. There may be none, since a cut
+// loses the order of the records among the attaches, which matters if a SIM attached without provisioning. The older half is
+// then thinned out instead.
+func (r *rules) cutProvisions(l line, keepsChanges func(provisions) bool) provisions {
 	all := r.provisions
 	newerHalf := all[len(all)/2:]
-	var firstToKeepChanges ident.Millis
 	// The latest moment is never cut, since an update of a row comes as two records with one time.
 	for _, p := range newerHalf.upTo(all.latestAt() - 1) {
-		reduced := all.dropUpTo(p.At)
-		if !keepsChanges(reduced) {
-			continue
+		if reduced := all.dropUpTo(p.At); keepsChanges(reduced) && r.keepsOutlook(l, p.At+1)(reduced) {
+			return reduced
 		}
-		if r.keepsOutlook(l, p.At+1)(reduced) {
-			return p.At
-		}
-		firstToKeepChanges = cmp.Or(firstToKeepChanges, p.At)
 	}
-	return cmp.Or(firstToKeepChanges, newerHalf[0].At)
+	middle := newerHalf[0].At
+	keepsOutlook := r.keepsOutlook(l, middle+1)
+	reduced := all.thinnedUpTo(middle, func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) })
+	if len(reduced) <= maxProvisions {
+		return reduced
+	}
+	return all.dropUpTo(middle) // Only dozens of SIMs that are on the line at once make all of those records matter.
+}
+
+// thinnedUpTo drops records up to a time, oldest first, but only where what is left suffices.
+func (all provisions) thinnedUpTo(at ident.Millis, suffices func(provisions) bool) provisions {
+	old := len(all.upTo(at))
+	all = slices.Concat(all[:old], provisions{{At: at, Event: thinned}}, all[old:])
+	kept := 0
+	for range old {
+		if fewer := slices.Concat(all[:kept], all[kept+1:]); suffices(fewer) {
+			all = fewer
+		} else {
+			kept++
+		}
+	}
+	return all
 }
 
 // changesWith returns the latest changes that a line would have with other provisioning.
@@ -94,20 +108,35 @@ func (all provisions) dropUpTo(at ident.Millis) provisions {
 	return append(kept, all[len(old):]...)
 }
 
-// doubtBeforeCarried is doubtBeforeCut for a provisioning record from the time that was dropped. Had it come in time, one of the
+// doubtBeforeDropped is doubtBeforeCut for a provisioning record from the time that was dropped. Had it come in time, one of the
 // records that followed it might have counted as a swap. So up to the cut, the SIM is in doubt, and so is the phone if one was seen.
-func (r *rules) doubtBeforeCarried(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
+func (r *rules) doubtBeforeDropped(open []Doubt, l line, known [len(kinds)]Change, a *ident.Attach) []Doubt {
 	if !isFromLiveFeed(a) {
 		return open
 	}
-	cut, moved := r.provisions.carriedAt(), provisionOf(a)
+	cut := r.provisions.droppedUpTo()
 	for _, kind := range kinds {
 		wasShown := kind == SIM || slices.ContainsFunc(l, func(s sighting) bool { return s.at <= cut && s.device != 0 })
 		if wasShown && cut > known[kind].At {
 			open = withDoubt(open, Doubt{Kind: kind, At: cut, Cause: beforeCut})
 		}
 	}
-	moved.At = cut + 1
-	withMoved, _ := slices.Clone(r.provisions).add(moved)
-	return withDoubtsOfMoved(open, cut, known, r.changesWith(withMoved, l, [len(kinds)]Change{}))
+	// What followed it is not all known. So it is tried both in its own place among the attaches, and as the last before the cut.
+	for _, at := range [...]ident.Millis{a.Time, cut + 1} {
+		trial := r.provisions.withAfterCarried(provision{At: at, SIM: a.SIM, Event: a.Event})
+		open = withDoubtsOfMoved(open, cut, known, r.changesWith(trial, l, [len(kinds)]Change{}))
+	}
+	return open
+}
+
+// withAfterCarried returns a copy with one more record. The carried SIMs are dated back as far as they must be to precede it.
+func (all provisions) withAfterCarried(p provision) provisions {
+	all = slices.Clone(all)
+	for i := range all {
+		if all[i].Event == carried {
+			all[i].At = min(all[i].At, p.At)
+		}
+	}
+	all, _ = all.add(p)
+	return all
 }

@@ -92,6 +92,86 @@ func churn(from int) (records []ident.Attach) {
 	return records
 }
 
+func TestWhatProvisioningDidAmongTheAttachesOutlastsTheLimit(t *testing.T) {
+	type records = []ident.Attach
+	for name, c := range map[string]struct {
+		before records
+		last   ident.Attach
+		kind   Kind
+	}{
+		"a SIM has displaced the provisioned one": {
+			records{provided(1, ident.ReplaceSIM, sim1), seen(2, phoneB, sim2)}, provided(100, ident.ReplaceSIM, sim1), SIM,
+		},
+		"a SIM that was put back has shown no phone since": {
+			records{seen(1, phoneA, sim1), provided(2, ident.ReplaceSIM, sim2), seen(3, phoneB, sim2), provided(4, ident.AddSIM, sim1)},
+			seen(100, phoneA, sim1), Device,
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d := open(t, t.TempDir(), Config{SIMOverlap: week})
+			require.NoError(t, d.Record(slices.Concat(c.before, churn(10), records{c.last}), nil))
+			require.Equal(t, swapAt(100), latest(d, number)[c.kind])
+			steps, err := d.History(number)
+			require.NoError(t, err)
+			require.Less(t, len(steps), maxProvisions)
+			require.False(t, slices.ContainsFunc(steps, func(s Step) bool { return s.Event == thinned }))
+		})
+	}
+}
+
+// withoutLimits returns the latest changes of a line that has kept all of its records, which are in time order.
+func withoutLimits(records []ident.Attach) [len(kinds)]Change {
+	r := rules{overlap: ident.Millis(week.Milliseconds())}
+	var l line
+	for i := range records {
+		if a := &records[i]; a.Event != 0 {
+			r.provisions = append(r.provisions, provisionOf(a))
+		} else {
+			l = append(l, sightingOf(a))
+		}
+	}
+	r.judge(l)
+	return r.changes(l, [len(kinds)]Change{})
+}
+
+func TestProvisioningPastTheLimitHidesNoLaterSwap(t *testing.T) {
+	events := []ident.SIMEvent{ident.ReplaceSIM, ident.AddSIM, ident.AddSIM, ident.RemoveSIM, ident.TerminateLine}
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
+		for seed := range uint64(histories) {
+			random := rand.New(rand.NewPCG(seed, 8))
+			var records []ident.Attach
+			h, lastPhone, isBack := 0, ident.Device(0), map[ident.SIM]bool{}
+			for i := range 13 {
+				if i == 8 {
+					for _, a := range churn(h + 1) {
+						b.changesAfter(tx, on(number+ident.Number(seed), a))
+					}
+					h += maxProvisions + 1
+				}
+				h += 1 + []int{0, 0, 50, 200}[random.IntN(4)]
+				a := provided(h, events[random.IntN(len(events))], sim1+ident.SIM(random.IntN(3)))
+				if random.IntN(2) == 0 {
+					a = withSomeFields(random, seen(h, phoneA+ident.Device(random.IntN(2)), a.SIM))
+				}
+				records = append(records, a)
+				got, want := b.changesAfter(tx, on(number+ident.Number(seed), a)), withoutLimits(records)
+				// A SIM that comes back in the phone seen last is no device swap, though the rules may allow for one.
+				isBack[a.SIM] = isBack[a.SIM] || want[SIM].At == a.Time
+				hasNoDeviceSwap := isBack[a.SIM] && a.Device == lastPhone
+				for _, kind := range kinds {
+					if want[kind].At == a.Time && (kind == SIM || !hasNoDeviceSwap) {
+						require.Equal(t, want[kind], got[kind], "seed %d, %v", seed, kind)
+					}
+				}
+				if a.Device != 0 {
+					lastPhone, isBack[a.SIM] = a.Device, false
+				}
+			}
+		}
+	}))
+}
+
 func TestLateProvisioningFromATimeThatWasDroppedRaisesADoubt(t *testing.T) {
 	const cut = 8 + maxProvisions/2 // The hour up to which provisioning is dropped.
 	type records = []ident.Attach
@@ -115,7 +195,6 @@ func TestLateProvisioningFromATimeThatWasDroppedRaisesADoubt(t *testing.T) {
 	}
 }
 
-// A line gets a provisioning record after its time has been dropped. Its twin gets that record in order.
 func TestLateProvisioningFromATimeThatWasDroppedHidesNoSwap(t *testing.T) {
 	events := []ident.SIMEvent{ident.ReplaceSIM, ident.AddSIM, ident.RemoveSIM, ident.TerminateLine}
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
@@ -132,16 +211,12 @@ func TestLateProvisioningFromATimeThatWasDroppedHidesNoSwap(t *testing.T) {
 					records = append(records, anyEventAt(h))
 				}
 			}
-			records = slices.Insert(records, 3, churn(10)...)
 			place := random.IntN(4)
 			late := arriving(200, anyEventAt(2*place+1))
 
-			line, twin := number+ident.Number(2*seed), number+ident.Number(2*seed+1)
-			var got, want [len(kinds)]Change
-			for _, a := range slices.Insert(slices.Clone(records), place, late) {
-				want = b.changesAfter(tx, on(twin, a))
-			}
-			for _, a := range append(records, late) {
+			line, want := number+ident.Number(seed), withoutLimits(slices.Insert(slices.Clone(records), place, late))
+			var got [len(kinds)]Change
+			for _, a := range slices.Concat(records[:3], churn(10), records[3:], []ident.Attach{late}) {
 				got = b.changesAfter(tx, on(line, a))
 			}
 			s, _ := b.table.find(line)

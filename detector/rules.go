@@ -303,7 +303,7 @@ func (r *rules) changes(l line, before [len(kinds)]Change) (latest [len(kinds)]C
 	for i, why := range r.provisionReasons {
 		note(int(SIM), why, r.provisions[i].At)
 	}
-	cut := max(l.cutAt(), r.provisions.carriedAt())
+	cut := max(l.cutAt(), r.provisions.droppedUpTo())
 	for kind, change := range before {
 		superseded := latest[kind].Swapped && latest[kind].At > min(cut, change.At)
 		startsLater := !change.Swapped && latest[kind].At > max(cut, change.At)
