@@ -134,35 +134,40 @@ func withoutLimits(records []ident.Attach) [len(kinds)]Change {
 	return r.changes(l, [len(kinds)]Change{})
 }
 
-func TestProvisioningPastTheLimitHidesNoLaterSwap(t *testing.T) {
+// aroundChurn makes up the attaches and provisioning of three SIMs, with churn after the first eight.
+func aroundChurn(random *rand.Rand) (records []ident.Attach) {
 	events := []ident.SIMEvent{ident.ReplaceSIM, ident.AddSIM, ident.AddSIM, ident.RemoveSIM, ident.TerminateLine}
+	h := 0
+	for i := range 13 {
+		if i == 8 {
+			records = append(records, churn(h+1)...)
+			h += maxProvisions + 1
+		}
+		h += 1 + []int{0, 0, 50, 200}[random.IntN(4)]
+		a := provided(h, events[random.IntN(len(events))], sim1+ident.SIM(random.IntN(3)))
+		if random.IntN(2) == 0 {
+			a = withSomeFields(random, seen(h, phoneA+ident.Device(random.IntN(2)), a.SIM))
+		}
+		records = append(records, a)
+	}
+	return records
+}
+
+func TestProvisioningPastTheLimitHidesNoLaterSwap(t *testing.T) {
 	d := open(t, t.TempDir(), Config{SIMOverlap: week})
 	require.NoError(t, d.write(func(tx *store.Tx, b *batch) {
 		for seed := range uint64(histories) {
-			random := rand.New(rand.NewPCG(seed, 8))
-			var records []ident.Attach
-			h, lastPhone, isBack := 0, ident.Device(0), map[ident.SIM]bool{}
-			for i := range 13 {
-				if i == 8 {
-					for _, a := range churn(h + 1) {
-						b.changesAfter(tx, on(number+ident.Number(seed), a))
-					}
-					h += maxProvisions + 1
+			records := aroundChurn(rand.New(rand.NewPCG(seed, 8)))
+			lastPhone, isBack := ident.Device(0), map[ident.SIM]bool{}
+			for i, a := range records {
+				got, want := b.changesAfter(tx, on(number+ident.Number(seed), a)), withoutLimits(records[:i+1])
+				if want[SIM].At == a.Time {
+					require.Equal(t, want[SIM], got[SIM], "seed %d", seed)
+					isBack[a.SIM] = true
 				}
-				h += 1 + []int{0, 0, 50, 200}[random.IntN(4)]
-				a := provided(h, events[random.IntN(len(events))], sim1+ident.SIM(random.IntN(3)))
-				if random.IntN(2) == 0 {
-					a = withSomeFields(random, seen(h, phoneA+ident.Device(random.IntN(2)), a.SIM))
-				}
-				records = append(records, a)
-				got, want := b.changesAfter(tx, on(number+ident.Number(seed), a)), withoutLimits(records)
 				// A SIM that comes back in the phone seen last is no device swap, though the rules may allow for one.
-				isBack[a.SIM] = isBack[a.SIM] || want[SIM].At == a.Time
-				hasNoDeviceSwap := isBack[a.SIM] && a.Device == lastPhone
-				for _, kind := range kinds {
-					if want[kind].At == a.Time && (kind == SIM || !hasNoDeviceSwap) {
-						require.Equal(t, want[kind], got[kind], "seed %d, %v", seed, kind)
-					}
+				if want[Device].At == a.Time && (!isBack[a.SIM] || a.Device != lastPhone) {
+					require.Equal(t, want[Device], got[Device], "seed %d", seed)
 				}
 				if a.Device != 0 {
 					lastPhone, isBack[a.SIM] = a.Device, false
