@@ -29,7 +29,9 @@ func (c *lineCommand) Run(s *session) error {
 		for _, doubt := range line.Doubts {
 			summary.add("In doubt", doubt.Kind+" swap, as late as "+formatTime(doubt.Time)+": "+doubt.Reason)
 		}
+		unsubscribed := "Nobody subscribes to it."
 		for _, w := range line.Watchlists {
+			unsubscribed = "It has no subscription of its own."
 			summary.add("On a watchlist", w.Name+", of "+w.Client)
 		}
 		verdict := map[bool]string{true: "SWAP: ", false: ""}
@@ -46,7 +48,7 @@ func (c *lineCommand) Run(s *session) error {
 			subs.add(sub.ID, sub.Client, sub.Kind, sub.Host, fmt.Sprint(sub.Active), formatInt(sub.Events))
 		}
 		err := errors.Join(summary.print(s, ""), s.println(""), history.print(s, "The network has never seen this line."),
-			s.println(""), subs.print(s, "Nobody subscribes to it."))
+			s.println(""), subs.print(s, unsubscribed))
 		if len(line.Events) == 0 {
 			return err
 		}

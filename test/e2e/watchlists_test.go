@@ -53,6 +53,7 @@ func TestEachSwapOfAListedNumberIsTheUsualEventAndNamesTheList(t *testing.T) {
 	require.Equal(t, []string{rig.Stamp(first), rig.Stamp(second)}, rig.Each(events, "time"))
 	require.JSONEq(t, `{"phoneNumber":"`+line+`","subscriptionId":"`+id+`","watchlist":"customers"}`, events[0].Get("data"))
 	require.Equal(t, "customers", rig.JSON(s.CLI("line", line, "--json")).Get("watchlists.0.name"))
+	require.Regexp(t, `(?s)On a watchlist +customers.*It has no subscription of its own`, s.CLI("line", line))
 
 	s.AwaitStatus("pendingEvents", "0")
 	s.Stop()
