@@ -15,10 +15,29 @@ const exportSpan = 24 * time.Hour
 
 // lists reports whether the baseline that p belongs to has a SIM.
 func (all provisions) lists(p provision, sim ident.SIM) bool {
-	return p.Event == ident.ListSIM && slices.ContainsFunc(all, func(other provision) bool {
-		together := other.Import == p.Import && (p.Import != 0 || other.At.Sub(p.At).Abs() < exportSpan)
-		return other.Event == ident.ListSIM && other.SIM == sim && together
-	})
+	return p.Event == ident.ListSIM && slices.ContainsFunc(all, func(other provision) bool { return other.SIM == sim && other.isInExportOf(p) })
+}
+
+// isInExportOf reports whether p is a row of the same baseline as a listing.
+func (p provision) isInExportOf(listing provision) bool {
+	return p.Event == ident.ListSIM && p.Import == listing.Import && (p.Import != 0 || p.At.Sub(listing.At).Abs() < exportSpan)
+}
+
+// mayHaveBeenThere reports whether a listing's SIM, which is not known to be on the line, may have been there all along. That
+// takes an export which also has the SIM in use, and with which the line's provisioning begins. A feed of changes may have
+// been started a little earlier.
+func (r *rules) mayHaveBeenThere(p provision) bool {
+	if r.lastSIM == 0 {
+		return true
+	}
+	for i, why := range r.provisionReasons {
+		earlier := r.provisions[i]
+		isRecentChange := (earlier.Event == ident.AddSIM || earlier.Event == ident.RemoveSIM) && p.At.Sub(earlier.At) < exportSpan
+		if !isRecentChange && (why.Swap() || !earlier.isInExportOf(p)) {
+			return false
+		}
+	}
+	return r.provisions.lists(p, r.lastSIM) && r.state(p.SIM).status != offLine
 }
 
 // precedesListing reports whether a SIM's first sighting is merely older than the baseline that lists it.
@@ -54,10 +73,13 @@ func (r *rules) takeOffUnlisted(p provision) {
 func (all provisions) lackedBefore(p provision, sim ident.SIM) bool {
 	var earlierExport ident.Millis
 	for _, other := range slices.Backward(all.upTo(p.At.Add(exportSpan))) {
-		if other.SIM == sim {
+		switch {
+		case other.At > p.At && other.Event != ident.ListSIM: // It is no part of the export.
+		case other.standsForDropped():
+			return true // Such an export may have been dropped.
+		case other.SIM == sim:
 			return earlierExport.Sub(other.At) >= exportSpan
-		}
-		if earlierExport == 0 && other.Event == ident.ListSIM && p.At.Sub(other.At) >= exportSpan {
+		case earlierExport == 0 && other.Event == ident.ListSIM && p.At.Sub(other.At) >= exportSpan:
 			earlierExport = other.At
 		}
 	}

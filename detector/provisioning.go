@@ -26,6 +26,8 @@ const (
 	thinned = ident.SIMEvent(254)
 )
 
+func (p provision) standsForDropped() bool { return p.Event == carried || p.Event == thinned }
+
 // provisions is a line's provisioning, in time order.
 type provisions []provision
 
@@ -80,7 +82,7 @@ func (all provisions) add(p provision) (provisions, bool) {
 // droppedUpTo returns the time up to which any provisioning was dropped, or 0.
 func (all provisions) droppedUpTo() ident.Millis {
 	for _, p := range slices.Backward(all) {
-		if p.Event == carried || p.Event == thinned {
+		if p.standsForDropped() {
 			return p.At
 		}
 	}
@@ -178,7 +180,7 @@ func (r *rules) judgePutOn(p provision) Reason {
 	switch {
 	case state.status == onLine && !displaced, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
 		return unchanged
-	case p.Event == ident.ListSIM && (r.lastSIM == 0 || r.provisions.lists(p, r.lastSIM) && !r.terminated && state.status != offLine):
+	case p.Event == ident.ListSIM && r.mayHaveBeenThere(p):
 		return startUnknown
 	case r.lastSIM == 0:
 		return firstSeen

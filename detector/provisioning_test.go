@@ -55,6 +55,11 @@ func TestProvisioningSaysWhichSIMsAreLive(t *testing.T) {
 		},
 		"a baseline has two SIMs":      {records: records{listed(0, sim2), seen(900, watch, sim2)}, want: [2]Change{{At: hour(900)}, {At: hour(0)}}},
 		"a later baseline has another": {records: records{listed(5, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(5)}},
+		"or another beside it":         {records: records{listed(100, sim1), listed(100, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(100)}},
+		"a watch is added again just after the second baseline that lacks it": {
+			records: records{listed(0, sim2), listed(100, sim1), listed(124, sim1), provided(125, ident.AddSIM, sim2)},
+			want:    [2]Change{{At: hour(1)}, swapAt(125)},
+		},
 		"a later baseline has a SIM that was taken off": {
 			records: records{provided(3, ident.AddSIM, sim2), provided(4, ident.RemoveSIM, sim1), listed(40, sim1)}, want: [2]Change{{At: hour(1)}, swapAt(40)},
 		},

@@ -18,7 +18,10 @@ const (
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
 	keepsOutlook := r.keepsOutlook(l, 0)
-	fewer := r.provisions.withoutRepeats(func(other provisions) bool { return keepsChanges(other) && keepsOutlook(other) })
+	fewer := r.provisions.withoutRepeats(func(other provisions, dropped provision) bool {
+		// The line must be the same right after it too, since a late record may yet come before the one that repeats it.
+		return keepsChanges(other) && keepsOutlook(other) && r.keepsOutlook(l, dropped.At+1)(other)
+	})
 	if len(fewer) <= maxProvisions {
 		return fewer
 	}
@@ -74,11 +77,11 @@ func (r *rules) changesWith(other provisions, l line, before [len(kinds)]Change)
 }
 
 // withoutRepeats drops records that a later one repeats, oldest first, but only where what is left suffices.
-func (all provisions) withoutRepeats(suffices func(provisions) bool) provisions {
+func (all provisions) withoutRepeats(suffices func(left provisions, dropped provision) bool) provisions {
 	for i := 0; i < len(all) && len(all) > keptProvisions; {
 		p, later := all[i], all[i+1:]
 		isRepeated := slices.ContainsFunc(later, func(other provision) bool { return other.Event == p.Event && other.SIM == p.SIM })
-		if fewer := slices.Concat(all[:i], later); isRepeated && suffices(fewer) {
+		if fewer := slices.Concat(all[:i], later); isRepeated && suffices(fewer, p) {
 			all = fewer
 		} else {
 			i++

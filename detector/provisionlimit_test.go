@@ -84,6 +84,22 @@ func TestProvisioningThatIsRepeatedPastTheLimitChangesNoAnswer(t *testing.T) {
 	}))
 }
 
+func TestTheRecordThatTookASIMOffIsNotDroppedAsARepeat(t *testing.T) {
+	for _, takeOff := range []ident.Attach{provided(3, ident.RemoveSIM, sim2), provided(3, ident.ReplaceSIM, sim1)} {
+		for _, late := range []ident.Attach{provided(900, ident.AddSIM, sim2), seen(900, watch, sim2)} {
+			repeat := takeOff
+			repeat.Time = hour(901)
+			records := []ident.Attach{provided(0, ident.ReplaceSIM, sim1), provided(1, ident.AddSIM, sim2), seen(2, watch, sim2), takeOff, repeat}
+			for h := range maxProvisions {
+				records = append(records, provided(902+h, ident.AddSIM, sim1))
+			}
+			d := open(t, t.TempDir(), Config{SIMOverlap: week})
+			require.NoError(t, d.Record(append(records, late), nil))
+			require.GreaterOrEqual(t, latest(d, number)[SIM].At, hour(900), "%v, then %v", takeOff, late)
+		}
+	}
+}
+
 // churn returns more provisioning than a line can keep, from an hour on. No record repeats another, and none changes the line.
 func churn(from int) (records []ident.Attach) {
 	for i := range maxProvisions + 1 {

@@ -1,0 +1,78 @@
+package detector
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"swapd/internal/ident"
+)
+
+// inSnapshot returns listings as a live feed sends them, which does not say what export they are of.
+func inSnapshot(h int, sims ...ident.SIM) (records []ident.Attach) {
+	for _, sim := range sims {
+		records = append(records, provided(h, ident.ListSIM, sim))
+	}
+	return records
+}
+
+func TestANewSIMInABaselineIsASwapIfTheLineHadProvisioningBefore(t *testing.T) {
+	type records = []ident.Attach
+	const sim3 = sim1 + 2
+	attach := seen(1, phoneA, sim1)
+	for name, c := range map[string]struct {
+		before records
+		listed []ident.SIM
+		isSwap bool
+	}{
+		"a replacement":                 {records{provided(0, ident.ReplaceSIM, sim1), attach}, []ident.SIM{sim1, sim3}, true},
+		"an addition":                   {records{provided(0, ident.AddSIM, sim1), attach}, []ident.SIM{sim1, sim3}, true},
+		"an earlier snapshot":           {append(inSnapshot(0, sim1), attach), []ident.SIM{sim1, sim3}, true},
+		"provisioning that was cut":     {append(records{provided(0, ident.ReplaceSIM, sim1), attach}, churn(10)...), []ident.SIM{sim1, sim3}, true},
+		"or if it lacks the SIM in use": {records{attach}, []ident.SIM{sim2, sim3}, true},
+		"but attaches do not count":     {records{attach}, []ident.SIM{sim1, sim3}, false},
+		"nor does an addition that day": {records{attach, provided(90, ident.AddSIM, sim1)}, []ident.SIM{sim1, sim3}, false},
+	} {
+		rows := inSnapshot(100, c.listed...)
+		for _, rows := range []records{rows, {rows[1], rows[0]}} {
+			for i, order := range inEachFeedOrder(slices.Concat(c.before, rows, records{seen(101, phoneB, sim3)})) {
+				d := open(t, t.TempDir(), Config{SIMOverlap: week})
+				require.NoError(t, d.Record(order, nil))
+				got := latest(d, number)
+				require.Equal(t, [2]bool{c.isSwap, c.isSwap}, [2]bool{got[Device] == swapAt(101), got[SIM] == swapAt(100)}, "%s, in order %d", name, i)
+			}
+		}
+	}
+}
+
+func TestAPurgeDoesNotKeepASIMThatTwoBaselinesHaveLackedOnTheLine(t *testing.T) {
+	const cutoff = 500
+	for _, first := range []int{cutoff - 100, cutoff - 1, cutoff + 1, cutoff + 100} {
+		d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 300 * time.Hour})
+		require.NoError(t, d.Record([]ident.Attach{
+			provided(0, ident.AddSIM, sim1), provided(1, ident.AddSIM, sim2), seen(2, watch, sim2), seen(3, phoneA, sim1), listed(first, sim1),
+		}, nil))
+		require.NoError(t, d.purge(t.Context(), hour(cutoff+300)))
+		require.NoError(t, d.Record([]ident.Attach{listed(900, sim1), seen(901, watch, sim2)}, nil))
+		require.Equal(t, [2]Change{swapAt(901), swapAt(901)}, latest(d, number), "the first baseline is at hour %d", first)
+	}
+}
+
+func TestRegularBaselinesOfAPhoneAndAWatchMakeUpNoSwap(t *testing.T) {
+	for _, c := range []struct{ hoursApart, monitoredDays int }{{24, 365}, {24, 5}, {23, 5}, {720, 20}} {
+		d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: time.Duration(c.monitoredDays) * 24 * time.Hour})
+		for round := range maxProvisions {
+			h, first, second := round*c.hoursApart, sim1+ident.SIM(round%2), sim2-ident.SIM(round%2)
+			imported := []ident.Attach{listed(h, first), listed(h, second), seen(h+2, phoneA, sim1), seen(h+3, watch, sim2)}
+			live := slices.Concat(inSnapshot(h, first), inSnapshot(h+1, second), imported[2:])
+			for i := range live {
+				live[i].Number++
+			}
+			require.NoError(t, d.Record(append(imported, live...), nil))
+			require.NoError(t, d.purge(t.Context(), hour(h+c.hoursApart-1)))
+		}
+		require.Zero(t, d.Stats().Swaps, "%+v", c)
+	}
+}
