@@ -2,6 +2,7 @@ package ident
 
 import (
 	"errors"
+	"math"
 	"time"
 )
 
@@ -22,8 +23,11 @@ func (m Millis) Time() time.Time { return time.UnixMilli(int64(m)).UTC() }
 // Add returns the moment d later.
 func (m Millis) Add(d time.Duration) Millis { return m + Millis(d.Milliseconds()) }
 
-// Sub returns the time from earlier to m, or the largest Duration if that is shorter.
-func (m Millis) Sub(earlier Millis) time.Duration { return m.Time().Sub(earlier.Time()) }
+// Sub returns the time from earlier to m, up to the 292 years either way that a Duration can hold.
+func (m Millis) Sub(earlier Millis) time.Duration {
+	const longest = Millis(math.MaxInt64 / time.Millisecond)
+	return time.Duration(min(max(m-earlier, -longest), longest)) * time.Millisecond
+}
 
 func (m Millis) String() string {
 	text, _ := m.MarshalText()
