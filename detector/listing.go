@@ -23,6 +23,16 @@ func (p provision) isInExportOf(listing provision) bool {
 	return p.Event == ident.ListSIM && p.Import == listing.Import && (p.Import != 0 || p.At.Sub(listing.At).Abs() < exportSpan)
 }
 
+// firstExportLength returns how many rows of one export the records begin with, or 1 if the first is no listing. Snapshots can be
+// less than a day apart, so a SIM that is listed again begins the next.
+func (all provisions) firstExportLength() int {
+	n := 1
+	for all[0].Event == ident.ListSIM && n < len(all) && all[n].isInExportOf(all[0]) && !all[:n].repeat(all[n:n+1]) {
+		n++
+	}
+	return n
+}
+
 // mayHaveBeenThere reports whether a listing's SIM, which is not known to be on the line, may have been there all along. That
 // takes an export which also has the SIM in use, and with which the line's provisioning begins. A feed of changes may have
 // been started a little earlier.
@@ -81,6 +91,20 @@ func (all provisions) lackedBefore(p provision, sim ident.SIM) bool {
 			return earlierExport.Sub(other.At) >= exportSpan
 		case earlierExport == 0 && other.Event == ident.ListSIM && p.At.Sub(other.At) >= exportSpan:
 			earlierExport = other.At
+		}
+	}
+	return false
+}
+
+// lackedLately reports whether the latest export before a record has lacked its SIM, and nothing has named the SIM since.
+func (all provisions) lackedLately(p provision) bool {
+	var export provision
+	for _, other := range slices.Backward(all.upTo(p.At - 1)) {
+		if other.SIM == p.SIM {
+			return export.At.Sub(other.At) >= exportSpan && !all.lists(export, p.SIM)
+		}
+		if export.At == 0 && other.Event == ident.ListSIM {
+			export = other
 		}
 	}
 	return false

@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -74,5 +75,46 @@ func TestRegularBaselinesOfAPhoneAndAWatchMakeUpNoSwap(t *testing.T) {
 			require.NoError(t, d.purge(t.Context(), hour(h+c.hoursApart-1)))
 		}
 		require.Zero(t, d.Stats().Swaps, "%+v", c)
+	}
+}
+
+func TestNightlySnapshotsWhoseRowsComeInAnyOrderMakeUpNoSwap(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	for seed := range uint64(21) {
+		random := rand.New(rand.NewPCG(seed, 10))
+		sims, spread := 2+int(seed%7), []time.Duration{2 * time.Second, 10 * time.Minute, 2 * time.Hour}[seed%3]
+		var rows []ident.Attach
+		for night := range 4 * maxProvisions / sims {
+			start := hour(24 * night).Add(time.Duration(random.IntN(20)*int(seed%2)) * time.Minute)
+			for sim := range ident.SIM(sims) {
+				at := start.Add(time.Duration(random.Int64N(int64(spread))))
+				rows = append(rows, ident.Attach{Number: number + ident.Number(seed), SIM: sim1 + sim, Time: at, Event: ident.ListSIM})
+			}
+		}
+		require.NoError(t, d.Record(slices.SortedFunc(slices.Values(rows), byTime), nil))
+		require.Zero(t, d.Stats().Swaps, "seed %d", seed)
+	}
+}
+
+func TestAddingASIMAgainBetweenSnapshotsThatAllHaveItMakesUpNoSwap(t *testing.T) {
+	for _, monitoredDays := range []int{0, 5, 20} {
+		d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: time.Duration(monitoredDays) * 24 * time.Hour})
+		random := rand.New(rand.NewPCG(1, 10))
+		for night := range 40 {
+			var rows []ident.Attach
+			for i := range 14 {
+				line, sims := number+ident.Number(i), 2+i%7
+				start := hour(24 * night).Add(time.Duration(random.IntN(20)) * time.Minute)
+				for j, sim := range random.Perm(sims) {
+					rows = append(rows, ident.Attach{Number: line, SIM: sim1 + ident.SIM(sim), Time: start + ident.Millis(j), Event: ident.ListSIM})
+				}
+				if random.IntN(2) == 0 {
+					rows = append(rows, ident.Attach{Number: line, SIM: sim1 + ident.SIM(random.IntN(sims)), Time: start.Add(time.Hour), Event: ident.AddSIM})
+				}
+			}
+			require.NoError(t, d.Record(rows, nil))
+			require.NoError(t, d.purge(t.Context(), hour(24*night+23)))
+		}
+		require.Zero(t, d.Stats().Swaps, "monitored for %d days", monitoredDays)
 	}
 }

@@ -177,8 +177,10 @@ func (r *rules) judgePutOn(p provision) Reason {
 	state := r.state(p.SIM)
 	// A SIM that attached without provisioning has displaced the line's own, so putting that back is a swap.
 	displaced := p.Event == ident.ReplaceSIM && r.lastSIM != p.SIM && last == unprovisioned
+	// One baseline that lacks a SIM does not take it off. But that it is put on again shows that baseline to have been right.
+	hadLeft := state.status == onLine && p.Event != ident.ListSIM && r.provisions.lackedLately(p)
 	switch {
-	case state.status == onLine && !displaced, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
+	case state.status == onLine && !displaced && !hadLeft, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
 		return unchanged
 	case p.Event == ident.ListSIM && r.mayHaveBeenThere(p):
 		return startUnknown

@@ -56,6 +56,13 @@ func TestProvisioningSaysWhichSIMsAreLive(t *testing.T) {
 		"a baseline has two SIMs":      {records: records{listed(0, sim2), seen(900, watch, sim2)}, want: [2]Change{{At: hour(900)}, {At: hour(0)}}},
 		"a later baseline has another": {records: records{listed(5, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(5)}},
 		"or another beside it":         {records: records{listed(100, sim1), listed(100, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(100)}},
+		"a watch is added again after one baseline has lacked it": {
+			records: records{listed(0, sim2), listed(100, sim1), provided(900, ident.AddSIM, sim2)}, want: [2]Change{{At: hour(1)}, swapAt(900)},
+		},
+		"or while a baseline that has it is being read": {
+			records: records{listed(0, sim2), listed(100, sim1), provided(101, ident.AddSIM, sim2), inImport(100, listed(102, sim2))},
+			want:    [2]Change{{At: hour(1)}, {At: hour(0)}},
+		},
 		"a watch is added again just after the second baseline that lacks it": {
 			records: records{listed(0, sim2), listed(100, sim1), listed(124, sim1), provided(125, ident.AddSIM, sim2)},
 			want:    [2]Change{{At: hour(1)}, swapAt(125)},

@@ -18,10 +18,16 @@ const (
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
 	keepsOutlook := r.keepsOutlook(l, 0)
-	fewer := r.provisions.withoutRepeats(func(other provisions, dropped provision) bool {
-		// The line must be the same right after it too, since a late record may yet come before the one that repeats it.
-		return keepsChanges(other) && keepsOutlook(other) && r.keepsOutlook(l, dropped.At+1)(other)
-	})
+	suffices := func(other provisions, dropped provision) bool {
+		// A change must have had no effect in its own time either, since a late record may yet come before the one that repeats it.
+		// That cannot be asked of a listing, which the rest of its export would be missing from.
+		return keepsChanges(other) && keepsOutlook(other) && (dropped.Event == ident.ListSIM || r.keepsOutlook(l, dropped.At+1)(other))
+	}
+	// What is left of an export seems to lack SIMs, so exports are dropped whole, unless they are too large for that to be enough.
+	fewer := r.provisions.withoutRepeats(maxProvisions, suffices)
+	if len(fewer) > maxProvisions {
+		fewer = fewer.withoutRepeats(1, suffices)
+	}
 	if len(fewer) <= maxProvisions {
 		return fewer
 	}
@@ -76,18 +82,29 @@ func (r *rules) changesWith(other provisions, l line, before [len(kinds)]Change)
 	return trial.changes(l, before)
 }
 
-// withoutRepeats drops records that a later one repeats, oldest first, but only where what is left suffices.
-func (all provisions) withoutRepeats(suffices func(left provisions, dropped provision) bool) provisions {
+// withoutRepeats drops records that later ones repeat, oldest first, but only where what is left suffices. It drops the rows of
+// an export together, up to so many at once.
+func (all provisions) withoutRepeats(atOnce int, suffices func(left provisions, dropped provision) bool) provisions {
 	for i := 0; i < len(all) && len(all) > keptProvisions; {
-		p, later := all[i], all[i+1:]
-		isRepeated := slices.ContainsFunc(later, func(other provision) bool { return other.Event == p.Event && other.SIM == p.SIM })
-		if fewer := slices.Concat(all[:i], later); isRepeated && suffices(fewer, p) {
+		end := i + min(all[i:].firstExportLength(), atOnce)
+		later := all[end:]
+		if fewer := slices.Concat(all[:i], later); later.repeat(all[i:end]) && suffices(fewer, all[i]) {
 			all = fewer
 		} else {
-			i++
+			i = end
 		}
 	}
 	return all
+}
+
+// repeat reports whether the records say again all that some others said.
+func (all provisions) repeat(others provisions) bool {
+	for _, other := range others {
+		if !slices.ContainsFunc(all, func(p provision) bool { return p.Event == other.Event && p.SIM == other.SIM }) {
+			return false
+		}
+	}
+	return true
 }
 
 // dropUpTo replaces the records up to a time by what they left: some SIMs, or a line that has ended.
