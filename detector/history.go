@@ -36,7 +36,7 @@ func (d *Detector) History(number ident.Number) (steps []Step, err error) {
 		verdicts := r.judge(l)
 		for i, p := range r.provisions {
 			step := Step{At: p.At, SIM: p.SIM, Event: p.Event, Reasons: [...]Reason{SIM: r.provisionReasons[i]}}
-			if p.Event == carried {
+			if p.isCarried() {
 				step.Event = ident.ListSIM
 			}
 			if p.Event != thinned && (p.Event != carried || p.SIM != 0) {

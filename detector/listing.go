@@ -10,8 +10,12 @@ import (
 // A listing is one row of a provisioning baseline or snapshot: it says that a SIM is on a line. Rows arrive one by one, so
 // the rules look at the records around a listing to learn what else its export had.
 
-// exportSpan is how long an export may take, from reading its first row until swapd has its last.
-const exportSpan = 24 * time.Hour
+const (
+	// exportAge is how old the content of an export may be by the time that it is dated.
+	exportAge = 24 * time.Hour
+	// exportSpan is how far apart the rows of one export may be. It is well under a day, since nightly exports are not punctual.
+	exportSpan = 18 * time.Hour
+)
 
 // lists reports whether the baseline that p belongs to has a SIM.
 func (all provisions) lists(p provision, sim ident.SIM) bool {
@@ -24,7 +28,7 @@ func (p provision) isInExportOf(listing provision) bool {
 }
 
 // firstExportLength returns how many rows of one export the records begin with, or 1 if the first is no listing. Snapshots can be
-// less than a day apart, so a SIM that is listed again begins the next.
+// only hours apart, so a SIM that is listed again begins the next.
 func (all provisions) firstExportLength() int {
 	n := 1
 	for all[0].Event == ident.ListSIM && n < len(all) && all[n].isInExportOf(all[0]) && !all[:n].repeat(all[n:n+1]) {
@@ -42,7 +46,7 @@ func (r *rules) mayHaveBeenThere(p provision) bool {
 	}
 	for i, why := range r.provisionReasons {
 		earlier := r.provisions[i]
-		isRecentChange := (earlier.Event == ident.AddSIM || earlier.Event == ident.RemoveSIM) && p.At.Sub(earlier.At) < exportSpan
+		isRecentChange := (earlier.Event == ident.AddSIM || earlier.Event == ident.RemoveSIM) && p.At.Sub(earlier.At) < exportAge
 		if !isRecentChange && (why.Swap() || !earlier.isInExportOf(p)) {
 			return false
 		}
@@ -65,49 +69,44 @@ func (r *rules) isOutdated(p provision) bool {
 		return other.Event == ident.RemoveSIM && other.SIM == p.SIM || other.Event == ident.ReplaceSIM && other.SIM != p.SIM ||
 			other.Event == ident.TerminateLine
 	}
-	return r.state(p.SIM).status == offLine && slices.ContainsFunc(r.provisions.between(p.At.Add(-exportSpan), p.At), tookItOff)
+	state, since := r.state(p.SIM), p.At.Add(-exportAge)
+	return state.status == offLine && state.provisionedAt > since && slices.ContainsFunc(r.provisions.between(since, p.At), tookItOff)
 }
 
-// takeOffUnlisted takes off the provisioned SIMs that a listing's export lacks.
+// takeOffUnlisted notes the provisioned SIMs that a listing's export lacks, and takes off those that have left.
 //
 // If the listed SIM attached before provisioning named it, they go at once, as they would if the listing had come first.
 // Otherwise an earlier export must have lacked them too, since the other rows of this one may be still to come.
 func (r *rules) takeOffUnlisted(p provision) {
 	attachedFirst := r.state(p.SIM).status == unprovisioned && r.state(p.SIM).shown != 0
-	r.takeOff(func(sim ident.SIM) bool {
-		return sim != p.SIM && r.state(sim).status == onLine && (attachedFirst || r.provisions.lackedBefore(p, sim)) && !r.provisions.lists(p, sim)
-	})
-}
-
-// lackedBefore reports whether an export before that of p has lacked a SIM, and nothing has named the SIM since.
-func (all provisions) lackedBefore(p provision, sim ident.SIM) bool {
-	var earlierExport ident.Millis
-	for _, other := range slices.Backward(all.upTo(p.At.Add(exportSpan))) {
+	for i := range r.sims {
+		state := &r.sims[i]
 		switch {
-		case other.At > p.At && other.Event != ident.ListSIM: // It is no part of the export.
-		case other.standsForDropped():
-			return true // Such an export may have been dropped.
-		case other.SIM == sim:
-			return earlierExport.Sub(other.At) >= exportSpan
-		case earlierExport == 0 && other.Event == ident.ListSIM && p.At.Sub(other.At) >= exportSpan:
-			earlierExport = other.At
+		case state.sim == p.SIM || state.status != onLine:
+		case attachedFirst && !r.provisions.lists(p, state.sim):
+			state.takeOff(p.At)
+		case !r.provisions.lacks(p, state):
+		case state.lackedAt == 0:
+			state.lackedAt = p.At
+		case p.At.Sub(state.lackedAt) >= exportSpan:
+			state.takeOff(p.At)
+			state.leftUnlisted = true
 		}
 	}
-	return false
 }
 
-// lackedLately reports whether the latest export before a record has lacked its SIM, and nothing has named the SIM since.
-func (all provisions) lackedLately(p provision) bool {
-	var export provision
-	for _, other := range slices.Backward(all.upTo(p.At - 1)) {
-		if other.SIM == p.SIM {
-			return export.At.Sub(other.At) >= exportSpan && !all.lists(export, p.SIM)
-		}
-		if export.At == 0 && other.Event == ident.ListSIM {
-			export = other
+// lacks reports whether a listing's export lacks a SIM that is on the line. An export may come as several imports, so it
+// does not if a listing is the next record to name the SIM, and comes soon enough.
+func (all provisions) lacks(p provision, state *simState) bool {
+	if p.At.Sub(state.provisionedAt) < exportSpan || p.Import != 0 && all.lists(p, state.sim) {
+		return false
+	}
+	for _, other := range all.between(p.At-1, p.At.Add(exportSpan)-1) {
+		if other.SIM == state.sim {
+			return other.Event != ident.ListSIM
 		}
 	}
-	return false
+	return true
 }
 
 // between returns the records after one time, up to and including another.

@@ -48,6 +48,98 @@ func TestANewSIMInABaselineIsASwapIfTheLineHadProvisioningBefore(t *testing.T) {
 	}
 }
 
+// inBaseline returns the rows of one export, as an import or as a live feed sends them.
+func inBaseline(at ident.Millis, imported bool, sims ...ident.SIM) (rows []ident.Attach) {
+	for _, sim := range sims {
+		row := ident.Attach{Number: number, SIM: sim, Time: at, Event: ident.ListSIM}
+		if imported {
+			row.Origin, row.Arrived = ident.Baseline, at
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func TestNightlyBaselinesShowThatASIMHadLeftEvenIfTheyAreUnderADayApart(t *testing.T) {
+	for _, apart := range []time.Duration{19 * time.Hour, 24*time.Hour - time.Minute, 24 * time.Hour, 25 * time.Hour} {
+		night := func(n int) ident.Millis { return hour(0).Add(time.Duration(n) * apart) }
+		for _, imported := range []bool{false, true} {
+			left := slices.Concat(inBaseline(night(0), imported, sim1, sim2), inBaseline(night(1), imported, sim1))
+			for name, back := range map[string][]ident.Attach{
+				"listed":   slices.Concat(inBaseline(night(2), imported, sim1), inBaseline(night(3), imported, sim1, sim2)),
+				"attaches": append(inBaseline(night(2), imported, sim1), ident.Attach{Number: number, SIM: sim2, Time: night(3)}),
+				"added":    {{Number: number, SIM: sim2, Time: night(3), Event: ident.AddSIM}},
+			} {
+				d := open(t, t.TempDir(), Config{SIMOverlap: week})
+				require.NoError(t, d.Record(slices.Concat(left, back), nil))
+				require.Equal(t, Change{At: night(3), Swapped: true}, latest(d, number)[SIM], "%s, %s apart, imported: %t", name, apart, imported)
+			}
+		}
+	}
+}
+
+func TestARepeatOfWhatTookASIMOffLongAgoDoesNotExcuseItsReturn(t *testing.T) {
+	for _, repeat := range []ident.Attach{provided(700, ident.ReplaceSIM, sim2), provided(700, ident.RemoveSIM, sim1)} {
+		for _, purged := range []bool{false, true} {
+			d := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 300 * time.Hour})
+			require.NoError(t, d.Record([]ident.Attach{listed(0, sim1), provided(48, ident.ReplaceSIM, sim2)}, nil))
+			if purged {
+				require.NoError(t, d.purge(t.Context(), hour(600)))
+			}
+			require.NoError(t, d.Record([]ident.Attach{repeat, listed(716, sim1)}, nil))
+			require.Equal(t, swapAt(716), latest(d, number)[SIM], "%s, purged: %t", repeat.Event, purged)
+		}
+	}
+}
+
+// changingBaselines makes up regular baselines of a line whose SIMs come and go. Only some changes have a record of their own, and
+// some records repeat what is known.
+func changingBaselines(random *rand.Rand) (records []ident.Attach) {
+	const mostSIMs = 12
+	on := random.Perm(mostSIMs)[:1+random.IntN(mostSIMs)]
+	apart, imported := []time.Duration{6 * time.Hour, 24 * time.Hour, 24 * time.Hour}[random.IntN(3)], random.IntN(2) == 0
+	for at := hour(0); len(records) < 4*maxProvisions; at = at.Add(apart) {
+		at = at.Add(time.Duration(random.IntN(21)-10) * time.Minute)
+		var sims []ident.SIM
+		for _, i := range on {
+			sims = append(sims, sim1+ident.SIM(i))
+		}
+		slices.Sort(sims)
+		records = append(records, inBaseline(at, imported, sims...)...)
+		i, event := random.IntN(mostSIMs), ident.AddSIM
+		switch place := slices.Index(on, i); {
+		case random.IntN(2) == 0:
+			continue
+		case place < 0:
+			on = append(on, i)
+		case len(on) > 1 && random.IntN(3) > 0:
+			on, event = slices.Delete(on, place, place+1), ident.RemoveSIM
+		}
+		if random.IntN(2) == 0 {
+			records = append(records, ident.Attach{Number: number, SIM: sim1 + ident.SIM(i), Time: at.Add(time.Hour), Event: event})
+		}
+	}
+	return records
+}
+
+func TestChangingBaselinesGiveTheSameDatesPastTheLimit(t *testing.T) {
+	d := open(t, t.TempDir(), Config{SIMOverlap: week})
+	for seed := range uint64(30) {
+		records, line := changingBaselines(rand.New(rand.NewPCG(seed, 11))), number+ident.Number(seed)
+		for from, end := 0, 1; end <= len(records); end++ {
+			if end < len(records) && (end-from < 20 || records[end].Time == records[end-1].Time) {
+				continue
+			}
+			for i := range records[from:end] {
+				records[from+i].Number = line
+			}
+			require.NoError(t, d.Record(records[from:end], nil))
+			require.Equal(t, withoutLimits(records[:end]), latest(d, line), "seed %d, after %d records", seed, end)
+			from = end
+		}
+	}
+}
+
 func TestAPurgeDoesNotKeepASIMThatTwoBaselinesHaveLackedOnTheLine(t *testing.T) {
 	const cutoff = 500
 	for _, first := range []int{cutoff - 100, cutoff - 1, cutoff + 1, cutoff + 100} {

@@ -71,6 +71,7 @@ type ending struct {
 type simEnding struct {
 	isLive, mustBeKnown   bool
 	status                simStatus
+	lackedAt, justLeftAt  ident.Millis
 	device                ident.Device
 	listed, deviceUnknown bool
 	// mayBeIn and mayLackDevice are its uncertainty.
@@ -87,9 +88,17 @@ func (r *rules) ending(from ident.Millis) ending {
 		mayBeLive := byOverlap && r.within(state.uncertain.seen, from)
 		// A SIM in a listed device is no swap if it is new to the line, so one that is not new must be remembered.
 		mustBeKnown := len(r.listedDevices) > 0 && state.shown != 0
-		if state.sim != 0 && (isLive || mayBeLive || mustBeKnown) {
+		if state.lackedAt != 0 { // A cut does not keep how long before it that was.
+			state.lackedAt = max(state.lackedAt, from)
+		}
+		// The export that has just taken a SIM off may yet turn out to have it.
+		var justLeftAt ident.Millis
+		if state.status == offLine && state.leftUnlisted && max(from, r.provisions.latestAt()).Sub(state.provisionedAt) < exportSpan {
+			justLeftAt = state.provisionedAt
+		}
+		if state.sim != 0 && (isLive || mayBeLive || mustBeKnown || justLeftAt != 0) {
 			e.sims[state.sim] = simEnding{
-				isLive: isLive, mustBeKnown: mustBeKnown, status: state.status,
+				isLive: isLive, mustBeKnown: mustBeKnown, status: state.status, lackedAt: state.lackedAt, justLeftAt: justLeftAt,
 				device: state.device, listed: state.listed, deviceUnknown: state.deviceUnknown,
 				mayBeIn: state.uncertain.devices, mayLackDevice: state.uncertain.noDevice,
 			}

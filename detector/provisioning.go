@@ -24,9 +24,12 @@ const (
 	carried = ident.SIMEvent(255)
 	// thinned says that of the earlier records, only those are left that later ones depend on. It does nothing to the line.
 	thinned = ident.SIMEvent(254)
+	// carriedButLacked is carried, for a SIM that one baseline had lacked.
+	carriedButLacked = ident.SIMEvent(253)
 )
 
-func (p provision) standsForDropped() bool { return p.Event == carried || p.Event == thinned }
+func (p provision) isCarried() bool        { return p.Event == carried || p.Event == carriedButLacked }
+func (p provision) standsForDropped() bool { return p.isCarried() || p.Event == thinned }
 
 // provisions is a line's provisioning, in time order.
 type provisions []provision
@@ -65,7 +68,9 @@ func provisionOf(a *ident.Attach) provision {
 // inProvisioningOrder puts what takes SIMs away before what brings one at the same moment, as in an update of a row.
 func inProvisioningOrder(a, b provision) int {
 	rank := func(p provision) int {
-		return slices.Index([]ident.SIMEvent{carried, ident.TerminateLine, ident.RemoveSIM, ident.ListSIM, ident.ReplaceSIM, ident.AddSIM, thinned}, p.Event)
+		return slices.Index([]ident.SIMEvent{
+			carried, carriedButLacked, ident.TerminateLine, ident.RemoveSIM, ident.ListSIM, ident.ReplaceSIM, ident.AddSIM, thinned,
+		}, p.Event)
 	}
 	return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b)), cmp.Compare(a.SIM, b.SIM))
 }
@@ -125,23 +130,16 @@ func (r *rules) provisionUpTo(at ident.Millis) (applied bool) {
 func (r *rules) applyProvision(p provision) Reason {
 	switch p.Event {
 	case ident.TerminateLine:
-		r.takeOff(func(ident.SIM) bool { return true })
+		r.takeOff(p.At, func(ident.SIM) bool { return true })
 		r.terminated = true
 		return lineEnded
 	case ident.RemoveSIM:
-		r.state(p.SIM).status = offLine
+		r.applyRemoval(p)
 		return simRemoved
 	case thinned:
 		return unchanged
-	case carried:
-		r.takeOff(func(sim ident.SIM) bool {
-			return !slices.Contains(r.provisions, provision{At: p.At, SIM: sim, Event: carried})
-		})
-		if p.SIM != 0 {
-			r.state(p.SIM).status = onLine
-			r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
-			r.unobserved &^= simStartUnknown
-		}
+	case carried, carriedButLacked:
+		r.applyCarried(p)
 		return unchanged
 	case ident.ListSIM:
 		if r.isOutdated(p) {
@@ -151,12 +149,12 @@ func (r *rules) applyProvision(p provision) Reason {
 	}
 	why := r.judgePutOn(p)
 	if p.Event == ident.ReplaceSIM || p.Event == ident.ListSIM && why == changed {
-		r.takeOff(func(sim ident.SIM) bool { return sim != p.SIM && !r.provisions.lists(p, sim) })
+		r.takeOff(p.At, func(sim ident.SIM) bool { return sim != p.SIM && !r.provisions.lists(p, sim) })
 		r.lastSIM = p.SIM
 	}
 	r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
 	state := r.state(p.SIM)
-	state.status = onLine
+	state.putOn(p.At)
 	if why != unchanged {
 		state.device = 0
 		state.deviceUnknown = why == startUnknown
@@ -166,6 +164,31 @@ func (r *rules) applyProvision(p provision) Reason {
 		r.unobserved &^= simStartUnknown
 	}
 	return why
+}
+
+func (r *rules) applyRemoval(p provision) {
+	state := r.state(p.SIM)
+	// Dropping provisioning keeps the SIMs that are on the line, so any other has been off it for long.
+	if state.status == unprovisioned && state.shown == 0 && r.provisions.droppedUpTo() != 0 {
+		state.takeOff(0)
+	}
+	state.takeOff(p.At)
+}
+
+func (r *rules) applyCarried(p provision) {
+	r.takeOff(0, func(sim ident.SIM) bool {
+		return !slices.ContainsFunc(r.provisions, func(other provision) bool { return other.SIM == sim && other.isCarried() })
+	})
+	if p.SIM == 0 {
+		return
+	}
+	state := r.state(p.SIM)
+	state.putOn(p.At)
+	if p.Event == carriedButLacked { // The times have been dropped. These let the next baseline that lacks it count.
+		state.provisionedAt, state.lackedAt = 0, p.At.Add(-exportSpan)
+	}
+	r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
+	r.unobserved &^= simStartUnknown
 }
 
 // judgePutOn says whether it is a swap that a SIM is put on the line.
@@ -178,7 +201,7 @@ func (r *rules) judgePutOn(p provision) Reason {
 	// A SIM that attached without provisioning has displaced the line's own, so putting that back is a swap.
 	displaced := p.Event == ident.ReplaceSIM && r.lastSIM != p.SIM && last == unprovisioned
 	// One baseline that lacks a SIM does not take it off. But that it is put on again shows that baseline to have been right.
-	hadLeft := state.status == onLine && p.Event != ident.ListSIM && r.provisions.lackedLately(p)
+	hadLeft := state.lackedAt != 0 && p.Event != ident.ListSIM
 	switch {
 	case state.status == onLine && !displaced && !hadLeft, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):
 		return unchanged
@@ -190,11 +213,21 @@ func (r *rules) judgePutOn(p provision) Reason {
 	return changed
 }
 
-func (r *rules) takeOff(chosen func(ident.SIM) bool) {
+func (r *rules) takeOff(at ident.Millis, chosen func(ident.SIM) bool) {
 	for i := range r.sims {
 		if state := &r.sims[i]; state.sim != 0 && chosen(state.sim) {
-			state.status, state.listed = offLine, false
+			state.takeOff(at)
 		}
+	}
+}
+
+func (s *simState) putOn(at ident.Millis) { s.status, s.provisionedAt, s.lackedAt = onLine, at, 0 }
+
+// takeOff keeps the time of a SIM that is off the line already.
+func (s *simState) takeOff(at ident.Millis) {
+	if s.status != offLine {
+		s.status, s.provisionedAt, s.lackedAt = offLine, at, 0
+		s.listed, s.leftUnlisted = false, false
 	}
 }
 

@@ -18,10 +18,14 @@ const (
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
 	keepsOutlook := r.keepsOutlook(l, 0)
+	// What the latest exports lack may still come, so they cannot stand in for earlier ones that lacked it too.
+	keepsSettled := r.keepsOutlook(l, r.provisions.latestAt().Add(-exportSpan))
 	suffices := func(other provisions, dropped provision) bool {
+		if dropped.Event == ident.ListSIM {
+			return keepsChanges(other) && keepsOutlook(other) && keepsSettled(other)
+		}
 		// A change must have had no effect in its own time either, since a late record may yet come before the one that repeats it.
-		// That cannot be asked of a listing, which the rest of its export would be missing from.
-		return keepsChanges(other) && keepsOutlook(other) && (dropped.Event == ident.ListSIM || r.keepsOutlook(l, dropped.At+1)(other))
+		return keepsChanges(other) && keepsOutlook(other) && r.keepsOutlook(l, dropped.At+1)(other)
 	}
 	// What is left of an export seems to lack SIMs, so exports are dropped whole, unless they are too large for that to be enough.
 	fewer := r.provisions.withoutRepeats(maxProvisions, suffices)
@@ -117,8 +121,12 @@ func (all provisions) dropUpTo(at ident.Millis) provisions {
 	r.judge(nil)
 	kept := provisions{{At: at, Event: carried}}
 	for _, state := range r.sims {
+		event := carried
+		if state.lackedAt != 0 {
+			event = carriedButLacked
+		}
 		if state.status == onLine && len(kept) < maxProvisions/4 {
-			kept = append(kept, provision{At: at, SIM: state.sim, Event: carried})
+			kept = append(kept, provision{At: at, SIM: state.sim, Event: event})
 		}
 	}
 	if r.terminated {
@@ -153,7 +161,7 @@ func (r *rules) doubtBeforeDropped(open []Doubt, l line, known [len(kinds)]Chang
 func (all provisions) withAfterCarried(p provision) provisions {
 	all = slices.Clone(all)
 	for i := range all {
-		if all[i].Event == carried {
+		if all[i].isCarried() {
 			all[i].At = min(all[i].At, p.At)
 		}
 	}

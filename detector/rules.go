@@ -66,8 +66,14 @@ type simState struct {
 	device    ident.Device
 	seen      ident.Millis // The time of its last sighting.
 	shown     ident.Millis // The time of its last sighting that had the IMSI.
-	status    simStatus
 	uncertain uncertainty
+	// provisionedAt is when provisioning last put the SIM on the line or listed it, or when it took it off.
+	provisionedAt ident.Millis
+	// lackedAt is the time of the first baseline that has lacked it since, if it is on the line.
+	lackedAt ident.Millis
+	status   simStatus
+	// leftUnlisted says that it was taken off since a second baseline lacked it.
+	leftUnlisted bool
 	// listed says that a baseline has the SIM, and the network has not reported it since. It is live however long ago
 	// that was, unless another SIM has been swapped in.
 	listed bool
