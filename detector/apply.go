@@ -105,6 +105,7 @@ func (b *batch) addSighting(tx *store.Tx, s slot, l line, seen sighting) line {
 		return l
 	}
 	l, changes := b.rules.pruneWithChanges(l, b.table.entry(s).changes())
+	changes = withCutSwaps(tx, b.table.entry(s), changes)
 	b.announce(s, l, changes)
 	l = b.rules.limit(tx, b.table.entry(s).number(), l)
 	b.save(tx, s, l, changes)

@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"slices"
@@ -15,6 +16,10 @@ import (
 //
 // A key is the number, the kind and the swap's time. Its value is when the swap was cut.
 const cutSwaps = store.Table[ident.Millis]("lines-cut-swaps")
+
+// lastCutSwaps holds the time of the latest of those by number and kind, for as long as it is in the monitored period. A late record
+// may show that the swap after it was none.
+const lastCutSwaps = store.Table[ident.Millis]("lines-last-cut-swaps")
 
 // cutSwapsKept is far longer than events take to be queued.
 const cutSwapsKept = 7 * 24 * time.Hour
@@ -33,8 +38,12 @@ func cutSwapTime(key []byte) ident.Millis {
 // includes those of both its sightings and its provisioning, since cutting either can change the verdicts of the other.
 func (r *rules) keepCutSwaps(tx *store.Tx, number ident.Number, l line, upTo ident.Millis) {
 	keep := func(kind Kind, why Reason, at ident.Millis) {
-		if why.Swap() && at <= upTo {
-			cutSwaps.Put(tx, cutSwapKey(number, kind, at), ident.Now())
+		if !why.Swap() || at > upTo {
+			return
+		}
+		cutSwaps.Put(tx, cutSwapKey(number, kind, at), ident.Now())
+		if last, _ := lastCutSwaps.Get(tx, cutSwapPrefix(number, kind)); at > last {
+			lastCutSwaps.Put(tx, cutSwapPrefix(number, kind), at)
 		}
 	}
 	for i, v := range r.verdicts {
@@ -45,6 +54,28 @@ func (r *rules) keepCutSwaps(tx *store.Tx, number ident.Number, l line, upTo ide
 	for i, why := range r.provisionReasons {
 		keep(SIM, why, r.provisions[i].At)
 	}
+}
+
+// withCutSwaps returns a line's new changes. Where they take back a swap that its entry has, the last one that was cut may be the latest again.
+func withCutSwaps(tx *store.Tx, e *entry, changes [len(kinds)]Change) [len(kinds)]Change {
+	for _, kind := range kinds {
+		left := changes[kind].swappedAt()
+		if left >= e.change(kind).swappedAt() {
+			continue
+		}
+		if last, _ := lastCutSwaps.Get(tx, cutSwapPrefix(e.number(), kind)); last > left {
+			changes[kind] = Change{At: last, Swapped: true}
+		}
+	}
+	return changes
+}
+
+// swappedAt returns the time of a swap, or 0 if the change is none.
+func (c Change) swappedAt() ident.Millis {
+	if !c.Swapped {
+		return 0
+	}
+	return c.At
 }
 
 // cutSwapsAfter returns the times of a line's cut swaps that are later than after, oldest first.
@@ -64,14 +95,35 @@ func eraseCutSwaps(tx *store.Tx, number ident.Number, upTo ident.Millis) {
 			cutSwaps.Delete(tx, key)
 		}
 	}
+	for _, kind := range kinds {
+		key := cutSwapPrefix(number, kind)
+		if last, ok := lastCutSwaps.Get(tx, key); ok && last <= upTo {
+			lastCutSwaps.Delete(tx, key)
+		}
+	}
 }
 
 // expireCutSwaps removes the cut swaps that have been kept long enough, and those from before the monitored period.
 func (d *Detector) expireCutSwaps(ctx context.Context, now ident.Millis) error {
+	var cutoff ident.Millis
+	if d.config.Monitored > 0 {
+		cutoff = now.Add(-d.config.Monitored)
+	}
+	err := d.expire(ctx, cutSwaps, func(key []byte, cutAt ident.Millis) bool {
+		return now.Sub(cutAt) > cutSwapsKept || cutSwapTime(key) < cutoff
+	})
+	if err != nil {
+		return err
+	}
+	return d.expire(ctx, lastCutSwaps, func(_ []byte, at ident.Millis) bool { return at < cutoff })
+}
+
+// expire removes the rows of a table that have expired, in short commits.
+func (d *Detector) expire(ctx context.Context, times store.Table[ident.Millis], hasExpired func(key []byte, at ident.Millis) bool) error {
 	var expired [][]byte
 	err := d.db.View(func(tx *store.Tx) error {
-		for key, cutAt := range cutSwaps.Prefixed(tx, nil) {
-			if now.Sub(cutAt) > cutSwapsKept || d.config.Monitored > 0 && now.Sub(cutSwapTime(key)) > d.config.Monitored {
+		for key, at := range times.Prefixed(tx, nil) {
+			if hasExpired(key, at) {
 				expired = append(expired, slices.Clone(key))
 			}
 		}
@@ -81,13 +133,14 @@ func (d *Detector) expireCutSwaps(ctx context.Context, now ident.Millis) error {
 		return err
 	}
 	for keys := range slices.Chunk(expired, purgeStep) {
-		err := d.db.Update(func(tx *store.Tx) error {
+		err := d.write(func(tx *store.Tx, _ *batch) {
 			for _, key := range keys {
-				cutSwaps.Delete(tx, key)
+				if at, ok := times.Get(tx, key); ok && hasExpired(key, at) { // Ingest may have renewed it.
+					times.Delete(tx, key)
+				}
 			}
-			return ctx.Err()
 		})
-		if err != nil {
+		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -75,4 +76,47 @@ func TestSwapsThatWereCutFromAHistoryAreErasedAndExpire(t *testing.T) {
 	require.Equal(t, all, swapsAfter(t, d, Device, 0))
 	require.NoError(t, d.expireCutSwaps(t.Context(), ident.Now().Add(cutSwapsKept+time.Minute)))
 	require.Less(t, len(swapsAfter(t, d, Device, 0)), maxSightings/2)
+}
+
+// takenBack returns lines whose SIM swap at hour 1 has been cut off, and whose next one the last record shows to be none.
+func takenBack() map[string][]ident.Attach {
+	var flapping []ident.Attach
+	for h := 2; h < 2+2*maxSightings; h++ {
+		flapping = append(flapping, seen(h, phoneA+ident.Device(h), sim2))
+	}
+	return map[string][]ident.Attach{
+		"attaches": slices.Concat([]ident.Attach{seen(0, phoneA, sim1), seen(1, phoneA, sim2)}, flapping,
+			[]ident.Attach{seen(300, phoneA, sim1), seen(150, phoneA, sim1)}),
+		"provisioning": slices.Concat([]ident.Attach{provided(0, ident.AddSIM, sim1), provided(1, ident.AddSIM, sim2)}, churn(2),
+			inBaseline(hour(100), false, sim1), []ident.Attach{provided(130, ident.AddSIM, sim2)}, inBaseline(hour(100), false, sim2)),
+	}
+}
+
+func TestASwapThatWasCutOffIsTheLatestAgainIfTheNextIsTakenBack(t *testing.T) {
+	for name, records := range takenBack() {
+		t.Run(name, func(t *testing.T) {
+			d, last := open(t, t.TempDir(), Config{SIMOverlap: week}), len(records)-1
+			require.NoError(t, d.Record(records[:last], nil))
+			require.Greater(t, latest(d, number)[SIM].At, hour(100))
+			require.NoError(t, d.expireCutSwaps(t.Context(), ident.Now().Add(2*cutSwapsKept)))
+			require.NoError(t, d.Record(records[last:], nil))
+			require.Equal(t, swapAt(1), latest(d, number)[SIM])
+		})
+	}
+}
+
+func TestASwapThatWasCutOffDoesNotComeBackOnceItIsErasedOrTooOld(t *testing.T) {
+	for name, remove := range map[string]func(*Detector) error{
+		"erased":  func(d *Detector) error { return d.Erase(number, hour(1)) },
+		"too old": func(d *Detector) error { return d.expireCutSwaps(t.Context(), hour(2).Add(d.config.Monitored)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			records := takenBack()["provisioning"]
+			d, last := open(t, t.TempDir(), Config{SIMOverlap: week, Monitored: 4 * week}), len(records)-1
+			require.NoError(t, d.Record(records[:last], nil))
+			require.NoError(t, remove(d))
+			require.NoError(t, d.Record(records[last:], nil))
+			require.False(t, latest(d, number)[SIM].Swapped)
+		})
+	}
 }

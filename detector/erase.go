@@ -33,7 +33,7 @@ func (b *batch) erase(tx *store.Tx, s slot, upTo ident.Millis) {
 	l = slices.DeleteFunc(l, func(s sighting) bool { return s.at <= upTo })
 	b.saveProvisions(tx, s, b.rules.provisions[len(b.rules.provisions.upTo(upTo)):])
 	b.rules.judge(l)
-	b.save(tx, s, l, b.rules.changes(l, [len(kinds)]Change{}))
+	b.save(tx, s, l, withCutSwaps(tx, b.table.entry(s), b.rules.changes(l, [len(kinds)]Change{})))
 }
 
 // simsOf returns every SIM in a line's sightings and provisioning, some more than once.

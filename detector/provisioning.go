@@ -250,11 +250,12 @@ func (b *batch) addProvision(tx *store.Tx, s slot, l line, p provision) {
 	}
 	b.rules.provisions = all
 	b.rules.judge(l)
-	changes := b.rules.changes(l, b.table.entry(s).changes())
+	e := b.table.entry(s)
+	changes := withCutSwaps(tx, e, b.rules.changes(l, e.changes()))
 	b.announce(s, l, changes)
 	b.table.purgeHints.lower(s, p.At)
 	if len(all) > maxProvisions {
-		all = b.rules.limitProvisions(tx, b.table.entry(s).number(), l, changes)
+		all = b.rules.limitProvisions(tx, e.number(), l, changes)
 	}
 	b.saveProvisions(tx, s, all)
 	b.save(tx, s, l, changes)
