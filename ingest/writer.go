@@ -23,7 +23,7 @@ type Pipeline interface {
 }
 
 // batchesPerCommit is how many fetched batches may share one transaction while a backlog is read.
-const batchesPerCommit = 6
+const batchesPerCommit = 4
 
 // runWriter stores batches in the order in which they arrive. It retries a failed commit until it works.
 func (f *Feed) runWriter(ctx context.Context, batches <-chan *fetchedBatch) {

@@ -23,7 +23,7 @@ type worklist struct {
 	wake worker.Signal
 
 	mu                       sync.Mutex
-	lines                    []ident.Number
+	lines, drained           []ident.Number
 	rescan, rescanWatchlists bool
 
 	// scanFrom is the key at which a running scan continues, or nil. Only queueEvents uses these two.
@@ -60,8 +60,8 @@ func (w *worklist) update(change func()) {
 	w.wake.Notify()
 }
 
-// drain empties the worklist and returns its lines. It starts a scan of subscriptions if one was requested, and reports
-// whether one of the watchlists was.
+// drain empties the worklist and returns its lines, which are valid until the next call. It starts a scan of subscriptions if one
+// was requested, and reports whether one of the watchlists was.
 func (w *worklist) drain() (lines []ident.Number, scanWatchlists bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -69,7 +69,8 @@ func (w *worklist) drain() (lines []ident.Number, scanWatchlists bool) {
 	if w.rescan {
 		w.scanFrom = []byte{}
 	}
-	w.lines, w.rescan, w.rescanWatchlists = nil, false, false
+	w.lines, w.drained = w.drained[:0], lines
+	w.rescan, w.rescanWatchlists = false, false
 	return lines, scanWatchlists
 }
 

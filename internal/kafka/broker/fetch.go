@@ -13,8 +13,8 @@ import (
 
 // A fetch returns at least one batch, however large. Beyond that these bound it.
 const (
-	partitionBytes = 512 << 10
-	fetchBytes     = 2 << 20
+	partitionBytes = 2 << 20
+	fetchBytes     = 4 << 20
 )
 
 const (
