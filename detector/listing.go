@@ -96,17 +96,25 @@ func (r *rules) takeOffUnlisted(p provision) {
 }
 
 // lacks reports whether a listing's export lacks a SIM that is on the line. An export may come as several imports, so it
-// does not if a listing is the next record to name the SIM, and comes soon enough.
+// does not if the next record to name the SIM is a listing that comes soon, and is not of the next export.
 func (all provisions) lacks(p provision, state *simState) bool {
 	if p.At.Sub(state.provisionedAt) < exportSpan || p.Import != 0 && all.lists(p, state.sim) {
 		return false
 	}
 	for _, other := range all.between(p.At-1, p.At.Add(exportSpan)-1) {
 		if other.SIM == state.sim {
-			return other.Event != ident.ListSIM
+			return other.Event != ident.ListSIM || all.isOfLaterExport(other, p)
 		}
 	}
 	return true
+}
+
+// isOfLaterExport reports whether a listing is nearer in time to a repeat of an earlier one than to that one itself.
+func (all provisions) isOfLaterExport(listing, earlier provision) bool {
+	gap := listing.At - earlier.At
+	return gap > 0 && slices.ContainsFunc(all.between(earlier.At, listing.At+gap-1), func(again provision) bool {
+		return again.SIM == earlier.SIM && again.isInExportOf(listing)
+	})
 }
 
 // between returns the records after one time, up to and including another.

@@ -78,6 +78,20 @@ func TestNightlyBaselinesShowThatASIMHadLeftEvenIfTheyAreUnderADayApart(t *testi
 	}
 }
 
+func TestABaselineSoonAfterThoseThatLackedASIMDoesNotHideItsReturn(t *testing.T) {
+	for _, gap := range []int{1, 10, 17, 19} {
+		for _, imported := range []bool{false, true} {
+			for _, stays := range []ident.SIM{sim1, sim2} {
+				d := open(t, t.TempDir(), Config{SIMOverlap: week})
+				require.NoError(t, d.Record(slices.Concat(
+					inBaseline(hour(0), imported, sim1, sim2), inBaseline(hour(24), imported, stays), inBaseline(hour(48), imported, stays),
+					inBaseline(hour(48+gap), imported, sim1, sim2)), nil))
+				require.Equal(t, swapAt(48+gap), latest(d, number)[SIM], "%d hours later, imported: %t", gap, imported)
+			}
+		}
+	}
+}
+
 func TestARepeatOfWhatTookASIMOffLongAgoDoesNotExcuseItsReturn(t *testing.T) {
 	for _, repeat := range []ident.Attach{provided(700, ident.ReplaceSIM, sim2), provided(700, ident.RemoveSIM, sim1)} {
 		for _, purged := range []bool{false, true} {
