@@ -188,10 +188,11 @@ func (b *Batch) addHint(d *Dialect, a ident.Attach, origin ident.Origin, arrival
 		return
 	}
 	a.Origin = origin
-	// The time of a rejected record is not believed: a doubt that is dated too early could be settled too soon.
-	if origin == ident.Rejected {
+	// A rejected record's time is believed only if it is after its arrival: a doubt that is dated too early could be settled too soon.
+	switch plausible := arrival.isPlausible(a.Time); {
+	case origin == ident.Rejected && (!plausible || a.Time < arrival.Published):
 		a.Time = arrival.Published
-	} else if !arrival.isPlausible(a.Time) {
+	case !plausible:
 		a.Time = arrival.Fallback
 	}
 	b.Attaches = append(b.Attaches, a)

@@ -95,8 +95,12 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 			found[f] = [][]byte{textOf(scalar(d.fromKey(path)))}
 		}
 	}
+	var dated rawAttach
+	if n := len(found[timestamp]); n > 0 {
+		dated.text[timestamp] = found[timestamp][n-1]
+	}
 	if max(len(found[msisdn]), len(found[imei]), len(found[imsi])) <= 1 {
-		var raw rawAttach
+		raw := dated
 		for f := range timestamp {
 			raw.text[f] = slices.Concat(found[f]...)
 		}
@@ -107,13 +111,9 @@ func (d *Decoder) rejectUnparsed(b *Batch, record []byte, problem *Problem, arri
 	}
 	// The identifiers may be another line's, or old ones. So each line gets a hint that has none.
 	for _, number := range found[msisdn] {
-		d.hintNumber(b, number, arrival)
+		dated.text[msisdn] = number
+		d.hintBroken(b, dated, arrival)
 	}
-}
-
-// hintNumber leaves a hint that names a line, and no phone or SIM.
-func (d *Decoder) hintNumber(b *Batch, number []byte, arrival Arrival) {
-	d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
 }
 
 // hintBroken leaves a hint with what was found in a broken record.
@@ -142,7 +142,7 @@ func (d *Decoder) hintUnreadNumbers(b *Batch, value, read []byte, arrival Arriva
 		}
 		surplus[string(number)]++
 		if surplus[string(number)] == 1 {
-			d.hintNumber(b, number, arrival)
+			d.hintBroken(b, rawAttach{text: [fieldCount][]byte{msisdn: number}}, arrival)
 		}
 	}
 }
