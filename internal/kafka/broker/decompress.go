@@ -12,8 +12,21 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// maxDecompressed bounds one batch after decompression.
-const maxDecompressed = 128 << 20
+const (
+	// maxDecompressed bounds one batch after decompression.
+	maxDecompressed = 128 << 20
+	// maxPerResponse is how much of one response is read, give or take a batch. Records that compress a thousandfold would
+	// otherwise fill the memory. The rest is fetched again.
+	maxPerResponse = 16 * fetchBytes
+)
+
+// beginResponse starts the count of what has been decompressed anew. It drops a large buffer that the last response did not need.
+func (f *Fetcher) beginResponse() {
+	if cap(f.decompressed) > max(4*fetchBytes, 4*f.decompressedBytes) {
+		f.decompressed = nil
+	}
+	f.decompressedBytes = 0
+}
 
 // decompress returns a batch's records. They are valid until the next call.
 func (f *Fetcher) decompress(b *kmsg.RecordBatch) (records []byte, err error) {
@@ -28,8 +41,9 @@ func (f *Fetcher) decompress(b *kmsg.RecordBatch) (records []byte, err error) {
 	if !done {
 		records, err = appendDecompressed(f.decompressed[:0], compression, b.Records)
 	}
-	if err == nil && cap(records) <= 4*fetchBytes {
+	if err == nil {
 		f.decompressed = records
+		f.decompressedBytes += len(records)
 	}
 	return records, err
 }

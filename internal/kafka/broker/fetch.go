@@ -68,6 +68,8 @@ type Fetcher struct {
 	client       *Client
 	buffer       []byte
 	decompressed []byte
+	// decompressedBytes counts those of the latest response.
+	decompressedBytes int
 	// checked has the cursor from which each partition was last found to continue, under its present leader.
 	checked map[Partition]Cursor
 }
@@ -78,6 +80,7 @@ func (c *Client) Fetcher() *Fetcher { return &Fetcher{client: c, checked: map[Pa
 // Fetch returns the committed records of each partition from its offset on, waiting up to wait for any at all. The
 // broker serves the first partitions first, so callers rotate them.
 func (f *Fetcher) Fetch(ctx context.Context, offsets []PartitionOffset, wait time.Duration) ([]FetchResult, error) {
+	f.beginResponse()
 	fetched, version, err := f.fetch(ctx, offsets, wait, readCommitted)
 	if err != nil {
 		if !errors.Is(err, ErrThrottled) {

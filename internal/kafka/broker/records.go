@@ -45,7 +45,7 @@ type Record struct {
 }
 
 // Read calls each for the committed records from the cursor on, and moves the cursor past whole batches,
-// whether or not they had any. Offsets have holes.
+// whether or not they had any. Offsets have holes. It stops early once the response has given maxPerResponse.
 func (f *Fetcher) Read(fetched FetchResult, cursor *Cursor, each func(*Record)) error {
 	upcoming := slices.SortedFunc(slices.Values(fetched.aborted), func(a, b kmsg.FetchResponseTopicPartitionAbortedTransaction) int {
 		return cmp.Compare(a.FirstOffset, b.FirstOffset)
@@ -53,7 +53,7 @@ func (f *Fetcher) Read(fetched FetchResult, cursor *Cursor, each func(*Record)) 
 	aborting := map[int64]bool{} // By producer.
 
 	for b, err := range batches(fetched.batches) {
-		if err != nil {
+		if err != nil || f.decompressedBytes >= maxPerResponse {
 			return err
 		}
 		last := b.FirstOffset + int64(b.LastOffsetDelta)

@@ -1,11 +1,14 @@
 package broker
 
 import (
+	"bytes"
 	"encoding/binary"
+	"errors"
 	"hash/crc32"
 	"slices"
 	"testing"
 
+	"github.com/segmentio/kafka-go/compress"
 	"github.com/stretchr/testify/require"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
@@ -37,6 +40,34 @@ func TestTheCursorPassesHolesAndEmptyBatchesAndStopsAtACutOne(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, []Record{{Offset: 14, Millis: 105, Value: []byte("value")}}, records)
 	require.Equal(t, Cursor{Offset: 35, Epoch: 7}, cursor)
+}
+
+func TestWhatAResponseHoldsPastTheLimitIsLeftForTheNextFetch(t *testing.T) {
+	r := kmsg.Record{Value: make([]byte, maxPerResponse/2)}
+	r.Length = int32(len(r.AppendTo(nil)) - 1)
+	var packed bytes.Buffer
+	w := compress.Zstd.Codec().NewWriter(&packed)
+	_, err := w.Write(r.AppendTo(nil))
+	require.NoError(t, errors.Join(err, w.Close()))
+	var data []byte
+	for offset := range int64(5) {
+		data = append(data, encode(kmsg.RecordBatch{FirstOffset: offset, Attributes: int16(compress.Zstd), NumRecords: 1, Records: packed.Bytes()})...)
+	}
+
+	f, cursor := new(Fetcher), CursorAt(0)
+	for _, want := range [][]int64{{0, 1}, {2, 3}, {4}} {
+		var offsets []int64
+		f.beginResponse()
+		require.NoError(t, f.Read(FetchResult{batches: data}, &cursor, func(r *Record) {
+			require.NoError(t, r.Err)
+			offsets = append(offsets, r.Offset)
+		}))
+		require.Equal(t, want, offsets)
+	}
+	f.beginResponse()
+	require.NotNil(t, f.decompressed, "the next response may be as large")
+	f.beginResponse()
+	require.Nil(t, f.decompressed)
 }
 
 func TestTheBrokersClockOverridesTheProducers(t *testing.T) {
