@@ -95,6 +95,8 @@ var (
 	partialLine, watchLine, doubtedLine, provisionedLine = rig.Number(21), rig.Number(22), rig.Number(23), rig.Number(24)
 	// editedLine gets one record at a time, so that the journal has edits of its run.
 	editedLine = rig.Number(25)
+	// cutLine has lost its older provisioning, with a swap in it.
+	cutLine = rig.Number(26)
 )
 
 const waitingSIM = 99
@@ -115,10 +117,20 @@ func (d *sample) fillFormat2(s *rig.Server) {
 	s.App.Ingest(withMember(rig.Attach(doubtedLine, 1, 23, hour(0)), `"probe":"mme-1"`), rig.Attach("", 5, waitingSIM, hour(0)))
 	s.App.Post("/ingest/v1/attaches", `{"msisdn":"`+doubtedLine+`","imei":"?"}`).Want(200)
 	s.App.Post("/ingest/v1/sims", rig.Attach(provisionedLine, 0, 24, time.Now())).Want(200)
+	churn := []string{onCutLine("add", 26, 0), onCutLine("add", 36, 1)}
+	for h := 2; h < 70; h++ {
+		churn = append(churn, onCutLine("remove", 100+h, h))
+	}
+	churn = append(churn, onCutLine("baseline", 26, 100), onCutLine("add", 36, 130))
+	s.App.Post("/ingest/v1/sims", strings.Join(churn, "\n")).Want(200)
 	rig.Await(s.App.T, "the watchlist's event is logged", func() bool { return len(loggedEvents(s.App)) == 1 })
 }
 
 var sampleEpoch = time.Date(2026, 1, 2, 0, 0, 0, 0, time.UTC)
+
+func onCutLine(event string, sim, hour int) string {
+	return withMember(rig.Attach(cutLine, 0, sim, sampleEpoch.Add(time.Duration(hour)*time.Hour)), `"event":"`+event+`"`)
+}
 
 func loggedEvents(c rig.Caller) []string {
 	return rig.Each(c.Get("/webhooks/v1/events?status=logged").Want(200).Body.Items("events"), "event.data.phoneNumber")
@@ -140,6 +152,9 @@ func (d *sample) requireFormat2(t *testing.T, s *rig.Server, c rig.Caller) {
 	require.Equal(t, []string{"device"}, stored(doubtedLine, "doubts", "kind"))
 	require.Equal(t, []string{"replace"}, stored(provisionedLine, "history", "event"))
 	require.Equal(t, []string{"mme-1"}, rig.Each(s.Status().Items("probes"), "name"))
+	require.Equal(t, rig.Stamp(sampleEpoch.Add(130*time.Hour)), c.Date("sim", cutLine))
+	s.Feed(onCutLine("baseline", 36, 100), "import", "--kind", "sims", "-") // It takes back that swap.
+	require.Equal(t, rig.Stamp(sampleEpoch.Add(time.Hour)), c.Date("sim", cutLine))
 	s.Feed(rig.Attach(rig.Number(waitingSIM), 0, waitingSIM, time.Now()), "import", "-")
 	require.Equal(t, rig.Stamp(sampleEpoch), c.Date("device", rig.Number(waitingSIM)))
 }
@@ -194,7 +209,7 @@ func TestDataOfEveryFormatOpensWhole(t *testing.T) {
 				d.requireWhole(t, singleOnSample(t, &d, proxy), proxy)
 			} else {
 				s, _ := startOnSample(t, &d, proxy)
-				s.AwaitStatus("lines", map[bool]string{false: "2", true: "7"}[d.Endpoint != ""])
+				s.AwaitStatus("lines", map[bool]string{false: "2", true: "8"}[d.Endpoint != ""])
 				d.requireWhole(t, s, proxy)
 			}
 		})
