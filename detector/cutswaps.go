@@ -17,8 +17,8 @@ import (
 // A key is the number, the kind and the swap's time. Its value is when the swap was cut.
 const cutSwaps = store.Table[ident.Millis]("lines-cut-swaps")
 
-// lastCutSwaps holds the time of the latest of those by number and kind, for as long as it is in the monitored period. A late record
-// may show that the swap after it was none.
+// lastCutSwaps holds the time of a line's latest cut swap, by number and kind. It is kept for the whole monitored period, since a
+// late record may take back the swap that followed it.
 const lastCutSwaps = store.Table[ident.Millis]("lines-last-cut-swaps")
 
 // cutSwapsKept is far longer than events take to be queued.
@@ -56,14 +56,15 @@ func (r *rules) keepCutSwaps(tx *store.Tx, number ident.Number, l line, upTo ide
 	}
 }
 
-// withCutSwaps returns a line's new changes. Where they take back a swap that its entry has, the last one that was cut may be the latest again.
+// withCutSwaps corrects a line's new changes. If they take back the swap that its entry has, and the history holds none later than
+// the last cut swap, that is the latest again.
 func withCutSwaps(tx *store.Tx, e *entry, changes [len(kinds)]Change) [len(kinds)]Change {
 	for _, kind := range kinds {
-		left := changes[kind].swappedAt()
-		if left >= e.change(kind).swappedAt() {
+		inHistory := changes[kind].swappedAt()
+		if inHistory >= e.change(kind).swappedAt() {
 			continue
 		}
-		if last, _ := lastCutSwaps.Get(tx, cutSwapPrefix(e.number(), kind)); last > left {
+		if last, _ := lastCutSwaps.Get(tx, cutSwapPrefix(e.number(), kind)); last > inHistory {
 			changes[kind] = Change{At: last, Swapped: true}
 		}
 	}

@@ -31,7 +31,7 @@ func (p provision) isInExportOf(listing provision) bool {
 // only hours apart, so a SIM that is listed again begins the next.
 func (all provisions) firstExportLength() int {
 	n := 1
-	for all[0].Event == ident.ListSIM && n < len(all) && all[n].isInExportOf(all[0]) && !all[:n].repeat(all[n:n+1]) {
+	for all[0].Event == ident.ListSIM && n < len(all) && all[n].isInExportOf(all[0]) && !all[:n].hasRepeatOf(all[n]) {
 		n++
 	}
 	return n
@@ -95,8 +95,8 @@ func (r *rules) takeOffUnlisted(p provision) {
 	}
 }
 
-// lacks reports whether a listing's export lacks a SIM that is on the line. An export may come as several imports, so it
-// does not if the next record to name the SIM is a listing that comes soon, and is not of the next export.
+// lacks reports whether a listing's export lacks a SIM that is on the line. An export may come row by row, or as several
+// imports. So a listing of the SIM that follows within exportSpan counts as a part of it, unless that is of a later export.
 func (all provisions) lacks(p provision, state *simState) bool {
 	if p.At.Sub(state.provisionedAt) < exportSpan || p.Import != 0 && all.lists(p, state.sim) {
 		return false
@@ -109,7 +109,8 @@ func (all provisions) lacks(p provision, state *simState) bool {
 	return true
 }
 
-// isOfLaterExport reports whether a listing is nearer in time to a repeat of an earlier one than to that one itself.
+// isOfLaterExport reports whether a listing is of another export than an earlier listing. That shows in the earlier one's SIM
+// being listed again, and nearer to it in time.
 func (all provisions) isOfLaterExport(listing, earlier provision) bool {
 	gap := listing.At - earlier.At
 	return gap > 0 && slices.ContainsFunc(all.between(earlier.At, listing.At+gap-1), func(again provision) bool {

@@ -167,12 +167,12 @@ func (r *rules) applyProvision(p provision) Reason {
 }
 
 func (r *rules) applyRemoval(p provision) {
-	state := r.state(p.SIM)
+	state, leftAt := r.state(p.SIM), p.At
 	// Dropping provisioning keeps the SIMs that are on the line, so any other has been off it for long.
 	if state.status == unprovisioned && state.shown == 0 && r.provisions.droppedUpTo() != 0 {
-		state.takeOff(0)
+		leftAt = 0
 	}
-	state.takeOff(p.At)
+	state.takeOff(leftAt)
 }
 
 func (r *rules) applyCarried(p provision) {
@@ -184,7 +184,7 @@ func (r *rules) applyCarried(p provision) {
 	}
 	state := r.state(p.SIM)
 	state.putOn(p.At)
-	if p.Event == carriedButLacked { // The times have been dropped. These let the next baseline that lacks it count.
+	if p.Event == carriedButLacked { // Its real times were dropped. With these, the next baseline that lacks it takes it off.
 		state.provisionedAt, state.lackedAt = 0, p.At.Add(-exportSpan)
 	}
 	r.lastSIM = cmp.Or(r.lastSIM, p.SIM)
@@ -200,7 +200,7 @@ func (r *rules) judgePutOn(p provision) Reason {
 	state := r.state(p.SIM)
 	// A SIM that attached without provisioning has displaced the line's own, so putting that back is a swap.
 	displaced := p.Event == ident.ReplaceSIM && r.lastSIM != p.SIM && last == unprovisioned
-	// One baseline that lacks a SIM does not take it off. But that it is put on again shows that baseline to have been right.
+	// One baseline that lacks a SIM does not take it off. But if it is then put on again, that baseline was right.
 	hadLeft := state.lackedAt != 0 && p.Event != ident.ListSIM
 	switch {
 	case state.status == onLine && !displaced && !hadLeft, state.status == unprovisioned && (r.lastSIM == p.SIM || state.listed):

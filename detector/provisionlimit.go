@@ -18,16 +18,19 @@ const (
 func (r *rules) limitProvisions(tx *store.Tx, number ident.Number, l line, changes [len(kinds)]Change) provisions {
 	keepsChanges := func(other provisions) bool { return r.changesWith(other, l, changes) == changes }
 	keepsOutlook := r.keepsOutlook(l, 0)
-	// What the latest exports lack may still come, so they cannot stand in for earlier ones that lacked it too.
-	keepsSettled := r.keepsOutlook(l, r.provisions.latestAt().Add(-exportSpan))
+	// The latest export may have rows still to come, so the outlook must be kept from just before it too.
+	keepsEarlierOutlook := r.keepsOutlook(l, r.provisions.latestAt().Add(-exportSpan))
 	suffices := func(other provisions, dropped provision) bool {
+		if !keepsChanges(other) || !keepsOutlook(other) {
+			return false
+		}
 		if dropped.Event == ident.ListSIM {
-			return keepsChanges(other) && keepsOutlook(other) && keepsSettled(other)
+			return keepsEarlierOutlook(other)
 		}
 		// A change must have had no effect in its own time either, since a late record may yet come before the one that repeats it.
-		return keepsChanges(other) && keepsOutlook(other) && r.keepsOutlook(l, dropped.At+1)(other)
+		return r.keepsOutlook(l, dropped.At+1)(other)
 	}
-	// What is left of an export seems to lack SIMs, so exports are dropped whole, unless they are too large for that to be enough.
+	// A part of an export would seem to lack SIMs, so exports are dropped whole. Only if that frees too little do single rows go.
 	fewer := r.provisions.withoutRepeats(maxProvisions, suffices)
 	if len(fewer) > maxProvisions {
 		fewer = fewer.withoutRepeats(1, suffices)
@@ -92,7 +95,8 @@ func (all provisions) withoutRepeats(atOnce int, suffices func(left provisions, 
 	for i := 0; i < len(all) && len(all) > keptProvisions; {
 		end := i + min(all[i:].firstExportLength(), atOnce)
 		later := all[end:]
-		if fewer := slices.Concat(all[:i], later); later.repeat(all[i:end]) && suffices(fewer, all[i]) {
+		anyUnrepeated := slices.ContainsFunc(all[i:end], func(p provision) bool { return !later.hasRepeatOf(p) })
+		if fewer := slices.Concat(all[:i], later); !anyUnrepeated && suffices(fewer, all[i]) {
 			all = fewer
 		} else {
 			i = end
@@ -101,14 +105,9 @@ func (all provisions) withoutRepeats(atOnce int, suffices func(left provisions, 
 	return all
 }
 
-// repeat reports whether the records say again all that some others said.
-func (all provisions) repeat(others provisions) bool {
-	for _, other := range others {
-		if !slices.ContainsFunc(all, func(p provision) bool { return p.Event == other.Event && p.SIM == other.SIM }) {
-			return false
-		}
-	}
-	return true
+// hasRepeatOf reports whether a record has the same event and SIM as p.
+func (all provisions) hasRepeatOf(p provision) bool {
+	return slices.ContainsFunc(all, func(other provision) bool { return other.Event == p.Event && other.SIM == p.SIM })
 }
 
 // dropUpTo replaces the records up to a time by what they left: some SIMs, or a line that has ended.

@@ -72,7 +72,7 @@ type simState struct {
 	// lackedAt is the time of the first baseline that has lacked it since, if it is on the line.
 	lackedAt ident.Millis
 	status   simStatus
-	// leftUnlisted says that it was taken off since a second baseline lacked it.
+	// leftUnlisted says that it was taken off because a second baseline lacked it.
 	leftUnlisted bool
 	// listed says that a baseline has the SIM, and the network has not reported it since. It is live however long ago
 	// that was, unless another SIM has been swapped in.

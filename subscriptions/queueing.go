@@ -22,7 +22,8 @@ const maxWorklist = 1 << 20
 type worklist struct {
 	wake worker.Signal
 
-	mu                       sync.Mutex
+	mu sync.Mutex
+	// drained is what drain returned last. The two slices take turns, so that a backlog makes no garbage.
 	lines, drained           []ident.Number
 	rescan, rescanWatchlists bool
 

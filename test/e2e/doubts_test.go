@@ -83,7 +83,7 @@ func TestAnOlderAttachDoesNotSettleADoubtIfTheProbesClockIsAhead(t *testing.T) {
 	for i, member := range []string{`"imei":"3500?"`, `"imei":3500?`, `"old_imei":"1","new_imei":3500?`} {
 		number := rig.Number(10 + i)
 		s.App.Ingest(rig.Attach(number, 1, 1, longAgo))
-		post(s.App, newPhone(1), withMember(rig.Attach(number, 0, 0, at), member))
+		post(s.App, withMember(rig.Attach(number, 0, 0, at), member))
 		s.App.Ingest(rig.Attach(number, 1, 1, at.Add(-time.Second)))
 		require.Equal(t, inDoubt, s.App.Check("device", number), member)
 		s.App.Ingest(rig.Attach(number, 1, 1, at.Add(time.Second)))

@@ -68,7 +68,7 @@ type Fetcher struct {
 	client       *Client
 	buffer       []byte
 	decompressed []byte
-	// decompressedBytes counts those of the latest response.
+	// decompressedBytes is how much of the latest response has been decompressed.
 	decompressedBytes int
 	// checked has the cursor from which each partition was last found to continue, under its present leader.
 	checked map[Partition]Cursor
